@@ -19,10 +19,10 @@ import zarr
 from distributed import Client, LocalCluster
 
 from pcproxy_dask import catalog
-from pcproxy_dask.workflow.clusters.runner import Runner
-from pcproxy_dask.workflow.run import survey
-from pcproxy_dask.workflow.settings.tables import load_settings
-from pcproxy_dask.workflow.storage.claim import claimed
+from pcproxy_dask.clusters.runner import Runner
+from pcproxy_dask.pipeline.run import survey
+from pcproxy_dask.settings.tables import load_settings
+from pcproxy_dask.store.claim import claimed
 
 FIRST_DAY = pd.Timestamp("2001-01-01")
 MOST_GROWTH = 1.1

@@ -24,14 +24,14 @@ import xarray as xr
 from threadpoolctl import threadpool_limits
 
 from benchmarks import baseline
+from pcproxy_dask.clusters.runner import Runner
+from pcproxy_dask.clusters.tasks import execute
 from pcproxy_dask.demo.flow import Flow, components, random_eddies
+from pcproxy_dask.pipeline.run import complete
+from pcproxy_dask.settings.tables import load_settings
 from pcproxy_dask.sphere.geometry import unit_vectors
 from pcproxy_dask.sphere.hemispheres import HemisphereGrid
-from pcproxy_dask.workflow.clusters.runner import Runner
-from pcproxy_dask.workflow.clusters.tasks import execute
-from pcproxy_dask.workflow.run import complete
-from pcproxy_dask.workflow.settings.tables import load_settings
-from pcproxy_dask.workflow.storage import maps as stored_maps
+from pcproxy_dask.store import maps as stored_maps
 
 LEAD = 60  # days
 FIRST = pd.Timestamp("2001-01-01")  # of the winds

@@ -13,7 +13,7 @@ import typer
 
 import pcproxy_dask
 from pcproxy_dask.cli import app
-from pcproxy_dask.workflow.settings.tables import TABLES
+from pcproxy_dask.settings.tables import TABLES
 
 MARKER = "<!-- What follows is written by `python -m docs.generate`. -->"
 
@@ -89,7 +89,7 @@ def python():
 def pages():
     """Each page's path, and the text that it should have."""
     for name, blocks in {"run-file": run_file, "commands": commands, "python": python}.items():
-        path = Path(__file__).with_name(f"{name}.md")
+        path = Path(__file__).parent / "reference" / f"{name}.md"
         preface = path.read_text(encoding="utf-8").partition(MARKER)[0]
         yield path, preface + "\n\n".join([MARKER, *blocks()]) + "\n"
 

@@ -11,9 +11,9 @@ import pytest
 import xarray as xr
 
 from pcproxy_dask.cli import main
-from pcproxy_dask.workflow.clusters.runner import Runner
-from pcproxy_dask.workflow.run import complete
-from pcproxy_dask.workflow.settings.tables import load_settings
+from pcproxy_dask.clusters.runner import Runner
+from pcproxy_dask.pipeline.run import complete
+from pcproxy_dask.settings.tables import load_settings
 
 RUN_FILE = """\
 store = "store.zarr"

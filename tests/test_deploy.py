@@ -13,13 +13,13 @@ from pathlib import Path
 import pytest
 import yaml
 
+from pcproxy_dask.clusters import kubernetes as kubernetes_cluster
+from pcproxy_dask.clusters.runner import Runner
+from pcproxy_dask.clusters.tasks import Task
 from pcproxy_dask.errors import InputError, RunError
-from pcproxy_dask.sources.catalog import find_entry
-from pcproxy_dask.workflow.clusters import kubernetes as kubernetes_cluster
-from pcproxy_dask.workflow.clusters.runner import Runner
-from pcproxy_dask.workflow.clusters.tasks import Task
-from pcproxy_dask.workflow.settings.cluster import ClusterSettings
-from pcproxy_dask.workflow.settings.tables import load_settings
+from pcproxy_dask.settings.cluster import ClusterSettings
+from pcproxy_dask.settings.tables import load_settings
+from pcproxy_dask.sources.fetching.catalog import find_entry
 from tests.processes import finished, loopback_cluster, with_path
 
 ROOT = Path(__file__).parents[1]

@@ -12,8 +12,8 @@ import pcproxy_dask
 from docs.generate import pages
 from pcproxy_dask.cli import app
 from pcproxy_dask.methods.registry import METHODS
-from pcproxy_dask.workflow.settings.run_file import overridden, parse_assignments
-from pcproxy_dask.workflow.settings.tables import TABLES, load_settings, parse_settings
+from pcproxy_dask.settings.run_file import overridden, parse_assignments
+from pcproxy_dask.settings.tables import TABLES, load_settings, parse_settings
 from tests.job import RUN_FILE, command, made_observations
 from tests.sources.winds.atmosphere import atmosphere
 
@@ -75,7 +75,7 @@ def test_links_lead_somewhere(page):
 def test_the_python_page_runs(job, monkeypatch):
     monkeypatch.chdir(job.folder)
     names = {}
-    for program in blocks(ROOT / "docs/python.md", "python"):
+    for program in blocks(ROOT / "docs/reference/python.md", "python"):
         exec(program, names)
     assert names["ozone"].notnull().all()
     assert names["fields"].tracer.notnull().all()
@@ -83,7 +83,7 @@ def test_the_python_page_runs(job, monkeypatch):
 
 
 def test_the_architecture_page_adds_a_method(job, monkeypatch):
-    (program,) = blocks(ROOT / "docs/architecture.md", "python")
+    (program,) = blocks(ROOT / "docs/reference/architecture.md", "python")
     (job.folder / "daily_mean.py").write_text(program)
     monkeypatch.syspath_prepend(job.folder)
     monkeypatch.setitem(METHODS, "daily-mean", __import__("daily_mean").DailyMean)
@@ -94,7 +94,7 @@ def test_the_architecture_page_adds_a_method(job, monkeypatch):
 @pytest.mark.slow
 @pytest.mark.usefixtures("client")
 def test_the_first_run_works_on_local_copies_of_its_archives(tmp_path, monkeypatch):
-    page = ROOT / "docs/first-run.md"
+    page = ROOT / "docs/guide/first-run.md"
     monkeypatch.chdir(tmp_path)
     winds = atmosphere("2020-01-01", 110, "1D", step=15, levels=[100.0, 70, 50, 30, 20])
     for variable, values in winds.rename(u="uwnd", v="vwnd", t="air").items():

@@ -8,7 +8,7 @@ import pytest
 from distributed import Client
 
 from pcproxy_dask.errors import InputError
-from pcproxy_dask.workflow.settings.tables import load_settings
+from pcproxy_dask.settings.tables import load_settings
 from tests.job import Job, made_observations, made_tracer
 
 FLOWS = Path(__file__).parents[1] / "flows"

@@ -8,7 +8,7 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
-from pcproxy_dask.workflow.settings.tables import load_settings
+from pcproxy_dask.settings.tables import load_settings
 from tests.job import command
 from tests.shared_data import shared
 

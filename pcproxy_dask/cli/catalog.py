@@ -10,7 +10,7 @@ def catalog(
     name: Annotated[str | None, typer.Argument(help="An archive to describe in full.")] = None,
 ) -> None:
     """List the archives that a run file can name, or describe one."""
-    from pcproxy_dask.sources.catalog import catalog as look_up
+    from pcproxy_dask.sources.fetching.catalog import catalog as look_up
 
     if name is not None:
         for key, value in look_up(name).items():

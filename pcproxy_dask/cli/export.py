@@ -16,7 +16,7 @@ def export(
     assignments: Assignments = None,
 ) -> None:
     """Write the results as CF netCDF."""
-    from pcproxy_dask.workflow.export import export
+    from pcproxy_dask.diagnostics.export import export
 
     path = export(run_file, output, method=method, overrides=overrides(assignments))
     typer.echo(f"Wrote {path}.")

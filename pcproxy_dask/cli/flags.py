@@ -20,6 +20,6 @@ AsJson = Annotated[bool, Option("--json", help="Print JSON in place of tables.")
 
 
 def overrides(assignments: list[str] | None) -> dict[str, Any]:
-    from pcproxy_dask.workflow.settings.run_file import parse_assignments
+    from pcproxy_dask.settings.run_file import parse_assignments
 
     return parse_assignments(assignments or ())

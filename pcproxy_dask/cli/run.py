@@ -24,11 +24,11 @@ def run(
     ] = False,
 ) -> None:
     """Compute what the store lacks."""
-    from pcproxy_dask.workflow.clusters.runner import Runner
-    from pcproxy_dask.workflow.plan import plan
-    from pcproxy_dask.workflow.run import complete
-    from pcproxy_dask.workflow.settings.tables import load_settings
-    from pcproxy_dask.workflow.summary import summarise
+    from pcproxy_dask.clusters.runner import Runner
+    from pcproxy_dask.pipeline.costs import plan
+    from pcproxy_dask.pipeline.run import complete
+    from pcproxy_dask.pipeline.summary import summarise
+    from pcproxy_dask.settings.tables import load_settings
 
     changed = overrides(assignments)
     if dry_run:

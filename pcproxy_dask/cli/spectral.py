@@ -47,7 +47,7 @@ def spectral(
     as_json: AsJson = False,
 ) -> None:
     """Transform a global field to spherical harmonics and back, and print what is lost."""
-    from pcproxy_dask.workflow.spectral import spectral as transform
+    from pcproxy_dask.diagnostics.spectral import spectral as transform
 
     places = [text.partition("=") for text in select or []]
     for name, _, value in places:

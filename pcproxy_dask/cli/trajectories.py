@@ -91,9 +91,9 @@ def trajectories(
     scheduler: Scheduler = None,
 ) -> None:
     """Follow air parcels forward or backward, and print the ensemble's mean and spread."""
-    from pcproxy_dask.workflow.output_file import optional_output
-    from pcproxy_dask.workflow.parcels.trajectories import trajectories as follow
-    from pcproxy_dask.workflow.settings.run_file import overridden
+    from pcproxy_dask.diagnostics.parcels.trajectories import trajectories as follow
+    from pcproxy_dask.output_file import optional_output
+    from pcproxy_dask.settings.run_file import overridden
 
     if picture and picture.suffix.lower() not in _PICTURES:
         raise InputError(f"End the map's name, {picture}, with one of {', '.join(_PICTURES)}.")

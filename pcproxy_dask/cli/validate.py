@@ -54,7 +54,7 @@ def validate(
     assignments: Assignments = None,
 ) -> None:
     """Score the methods against observations that they have not seen."""
-    from pcproxy_dask.workflow.scoring.validate import validate as score
+    from pcproxy_dask.diagnostics.scoring.validate import validate as score
 
     table = score(
         run_file,

@@ -8,7 +8,7 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from pcproxy_dask.errors import InputError
-from pcproxy_dask.workflow.output_file import output_file
+from pcproxy_dask.output_file import output_file
 
 _MANIFEST = ".pcproxy-demo.json"  # the digests of the files that the demo has written
 

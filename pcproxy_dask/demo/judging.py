@@ -6,10 +6,10 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from pcproxy_dask.clock import DAY, seconds
 from pcproxy_dask.sphere.geometry import unit_vectors
 from pcproxy_dask.validation.baselines import local_mean
 from pcproxy_dask.validation.samples import Samples
-from pcproxy_dask.workflow.clock import DAY, seconds
 
 BASELINE = "local-baseline"
 

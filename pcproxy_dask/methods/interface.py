@@ -1,4 +1,4 @@
-"""What a reconstruction method declares and returns. `workflow` turns that into Dask tasks.
+"""What a reconstruction method declares and returns. `pipeline` turns that into Dask tasks.
 
 Dates are ascending arrays of days (see `transport.span`), each on the boundary between two maps.
 """

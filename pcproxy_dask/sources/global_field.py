@@ -9,10 +9,10 @@ import pandas as pd
 import xarray as xr
 
 from pcproxy_dask.errors import InputError, warn
-from pcproxy_dask.sources.addresses import SourceFile, expand
+from pcproxy_dask.sources.fetching.addresses import SourceFile, expand
+from pcproxy_dask.sources.gridded.formats.loading import refusing_damage
+from pcproxy_dask.sources.gridded.formats.netcdf import refuse_truncated
 from pcproxy_dask.sources.winds.axes import find_axis
-from pcproxy_dask.sources.winds.formats.loading import refusing_damage
-from pcproxy_dask.sources.winds.formats.netcdf import refuse_truncated
 from pcproxy_dask.sources.winds.grid import Regridding
 from pcproxy_dask.sources.winds.opening import open_contents
 from pcproxy_dask.sources.winds.options import WindSource

@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING
 from urllib.parse import urlsplit
 
 from pcproxy_dask.errors import InputError, import_extra
+from pcproxy_dask.settings.tables import Overrides, RunFile
 from pcproxy_dask.views.stored_run import StoredRun
-from pcproxy_dask.workflow.settings.tables import Overrides, RunFile
 
 if TYPE_CHECKING:
     from panel.io.server import Server

@@ -11,17 +11,17 @@ import pandas as pd
 import xarray as xr
 
 from pcproxy_dask.errors import InputError, warn
+from pcproxy_dask.output_file import output_file
 from pcproxy_dask.paths import typed_path
-from pcproxy_dask.sources.addresses import Addresses, as_sources
+from pcproxy_dask.pipeline.status import field_status
+from pcproxy_dask.settings.tables import Overrides, RunFile
+from pcproxy_dask.sources.fetching.addresses import Addresses, as_sources
 from pcproxy_dask.views.page import Part, render
 from pcproxy_dask.views.report_figures import Figures
 from pcproxy_dask.views.report_scores import score_parts
 from pcproxy_dask.views.report_text import settings_parts, source_parts, status_parts
 from pcproxy_dask.views.scene import date_text, on_date, on_isentrope
 from pcproxy_dask.views.stored_run import StoredRun
-from pcproxy_dask.workflow.output_file import output_file
-from pcproxy_dask.workflow.settings.tables import Overrides, RunFile
-from pcproxy_dask.workflow.status import field_status
 
 
 def report(

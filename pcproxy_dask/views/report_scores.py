@@ -2,14 +2,14 @@
 
 import pandas as pd
 
+from pcproxy_dask.clusters.runner import Runner
+from pcproxy_dask.diagnostics.scoring.validate import matched_pairs
 from pcproxy_dask.errors import InputError, warn
+from pcproxy_dask.settings.cluster import ClusterSettings
+from pcproxy_dask.settings.tables import Settings
 from pcproxy_dask.validation.scores import score_table
 from pcproxy_dask.views.agreement import plot_validation
 from pcproxy_dask.views.page import Part, Picture, Table
-from pcproxy_dask.workflow.clusters.runner import Runner
-from pcproxy_dask.workflow.scoring.validate import matched_pairs
-from pcproxy_dask.workflow.settings.cluster import ClusterSettings
-from pcproxy_dask.workflow.settings.tables import Settings
 
 _EXPLANATION = (
     "Differences are estimated minus observed; σ is their standard deviation. The baselines ignore "

@@ -6,13 +6,13 @@ from collections.abc import Sequence
 
 import pandas as pd
 
-from pcproxy_dask.sources.addresses import citations
+from pcproxy_dask.pipeline.observation_ingest import Tally
+from pcproxy_dask.pipeline.summary import describe_fields, describe_negative
+from pcproxy_dask.sources.fetching.addresses import citations
+from pcproxy_dask.sources.fetching.redaction import redact
 from pcproxy_dask.sources.observations.reading import describe_dropped
-from pcproxy_dask.sources.redaction import redact
 from pcproxy_dask.views.page import Part, Table
 from pcproxy_dask.views.stored_run import StoredRun
-from pcproxy_dask.workflow.stages.observation_ingest import Tally
-from pcproxy_dask.workflow.summary import describe_fields, describe_negative
 
 _MOST_LISTED = 20
 _UNCITED = "Not from a catalog, so no citation is on record."

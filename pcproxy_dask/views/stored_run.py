@@ -9,16 +9,16 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from pcproxy_dask.clock import DAY, seconds
 from pcproxy_dask.methods.interface import Method, Status
+from pcproxy_dask.pipeline.outline import Outline, is_segment
+from pcproxy_dask.pipeline.publishing import published
+from pcproxy_dask.pipeline.results import open_group, stored_methods
+from pcproxy_dask.settings.run_file import flattened
+from pcproxy_dask.settings.tables import Overrides, RunFile, Settings, load_settings
+from pcproxy_dask.store.observations import ObservationIndex
+from pcproxy_dask.store.stamps import stamp
 from pcproxy_dask.views.scene import Scene, half_window, point_observations
-from pcproxy_dask.workflow.clock import DAY, seconds
-from pcproxy_dask.workflow.results import open_group, stored_methods
-from pcproxy_dask.workflow.settings.run_file import flattened
-from pcproxy_dask.workflow.settings.tables import Overrides, RunFile, Settings, load_settings
-from pcproxy_dask.workflow.stages.outline import Outline, is_segment
-from pcproxy_dask.workflow.stages.publishing import published
-from pcproxy_dask.workflow.storage.observations import ObservationIndex
-from pcproxy_dask.workflow.storage.stamps import stamp
 
 
 class StoredRun:

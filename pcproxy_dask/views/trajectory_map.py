@@ -9,11 +9,11 @@ from matplotlib.collections import LineCollection
 from matplotlib.colors import Normalize
 from matplotlib.ticker import FuncFormatter
 
+from pcproxy_dask.clock import spell
 from pcproxy_dask.views.coastlines import coastlines
 from pcproxy_dask.views.drawing import draw_globe
 from pcproxy_dask.views.figure import Figure, new_figure
 from pcproxy_dask.views.projections import PROJECTIONS, Pair
-from pcproxy_dask.workflow.clock import spell
 
 Project = Callable[[np.ndarray, np.ndarray], Pair]
 

@@ -1,6 +1,6 @@
 import pytest
 
-from pcproxy_dask.sources import retries
+from pcproxy_dask.sources.fetching import retries
 
 
 @pytest.fixture(autouse=True)

@@ -10,7 +10,7 @@ import zipfile
 from pathlib import Path
 
 import pcproxy_dask
-from pcproxy_dask.workflow.storage.store import FORMAT_VERSION
+from pcproxy_dask.store.store import FORMAT_VERSION
 from tests.job import made_observations, made_winds
 
 RUN_FILE = """\

@@ -7,7 +7,7 @@ import pytest
 import xarray as xr
 
 import pcproxy_dask
-from pcproxy_dask.workflow.storage.store import FORMAT_VERSION
+from pcproxy_dask.store.store import FORMAT_VERSION
 from tests.job import Job
 
 METHODS = ["pc", "pc-ridge", "classic", "kriging", "inversion"]

@@ -5,7 +5,7 @@ from unittest import mock
 
 from zarr.storage import LocalStore
 
-from pcproxy_dask.workflow.storage.store import Store
+from pcproxy_dask.store.store import Store
 
 
 @contextlib.contextmanager

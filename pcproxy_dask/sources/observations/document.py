@@ -14,7 +14,7 @@ from pathlib import PurePosixPath
 from typing import IO
 
 from pcproxy_dask.errors import InputError
-from pcproxy_dask.sources.addresses import SourceFile
+from pcproxy_dask.sources.fetching.addresses import SourceFile
 from pcproxy_dask.sources.text import decode
 
 MAX_BYTES = 500_000_000  # of one file, before and after decompression

@@ -9,7 +9,7 @@ import pandas as pd
 from pydantic import ValidationError
 
 from pcproxy_dask.errors import InputError, warn
-from pcproxy_dask.sources.addresses import Addresses, as_sources
+from pcproxy_dask.sources.fetching.addresses import Addresses, as_sources
 from pcproxy_dask.sources.observations.options import ObservationSource
 from pcproxy_dask.sources.observations.reading import check_usable, list_files, read_files
 from pcproxy_dask.sources.winds.archive import open_archive

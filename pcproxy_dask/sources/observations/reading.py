@@ -8,7 +8,7 @@ from typing import Protocol
 import numpy as np
 
 from pcproxy_dask.errors import InputError
-from pcproxy_dask.sources.addresses import SourceFile, expand
+from pcproxy_dask.sources.fetching.addresses import SourceFile, expand
 from pcproxy_dask.sources.observations.document import Document, documents, sibling_file
 from pcproxy_dask.sources.observations.formats import (
     ames,

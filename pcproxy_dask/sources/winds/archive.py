@@ -11,8 +11,8 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from pcproxy_dask.errors import InputError, warn
-from pcproxy_dask.sources.addresses import SourceFile, citations
-from pcproxy_dask.sources.redaction import redact
+from pcproxy_dask.sources.fetching.addresses import SourceFile, citations
+from pcproxy_dask.sources.fetching.redaction import redact
 from pcproxy_dask.sources.winds import timeline
 from pcproxy_dask.sources.winds.batches import Batch, read_batches
 from pcproxy_dask.sources.winds.columns import SAME_THETA, list_levels

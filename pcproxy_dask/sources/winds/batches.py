@@ -8,7 +8,7 @@ from itertools import groupby
 import numpy as np
 
 from pcproxy_dask.errors import InputError
-from pcproxy_dask.sources.addresses import SourceFile
+from pcproxy_dask.sources.fetching.addresses import SourceFile
 from pcproxy_dask.sources.winds.columns import Columns
 from pcproxy_dask.sources.winds.grid import Regridding, regridding_of
 from pcproxy_dask.sources.winds.inventory import Inventory

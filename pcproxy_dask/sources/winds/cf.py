@@ -9,7 +9,7 @@ import numpy as np
 import xarray as xr
 
 from pcproxy_dask.errors import InputError
-from pcproxy_dask.sources.retries import FetchError
+from pcproxy_dask.sources.fetching.retries import FetchError
 from pcproxy_dask.sources.winds.axes import find_axis, long_dims, read_levels
 from pcproxy_dask.sources.winds.options import Axis, Quantity, WindSource
 from pcproxy_dask.sources.winds.stored import MAX_POINTS, Contents, StoredField, Vertical

@@ -7,10 +7,10 @@ from pathlib import Path
 import numpy as np
 
 from pcproxy_dask.errors import InputError
-from pcproxy_dask.sources.addresses import SourceFile, entry_file, entry_listing, expand
-from pcproxy_dask.sources.catalog import Entry, find_entry
-from pcproxy_dask.sources.redaction import redact
-from pcproxy_dask.sources.retries import NotOnServerError
+from pcproxy_dask.sources.fetching.addresses import SourceFile, entry_file, entry_listing, expand
+from pcproxy_dask.sources.fetching.catalog import Entry, find_entry
+from pcproxy_dask.sources.fetching.redaction import redact
+from pcproxy_dask.sources.fetching.retries import NotOnServerError
 from pcproxy_dask.sources.winds.options import Quantity, WindSource
 from pcproxy_dask.sources.winds.survey import Holding, Survey
 from pcproxy_dask.sources.winds.times import HOUR

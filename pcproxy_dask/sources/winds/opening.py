@@ -6,12 +6,12 @@ from contextlib import AbstractContextManager, ExitStack, contextmanager
 from pathlib import Path
 
 from pcproxy_dask.errors import InputError
-from pcproxy_dask.sources.addresses import SourceFile
-from pcproxy_dask.sources.remote import RangesIgnoredError, Remote, WebPageError
-from pcproxy_dask.sources.retries import status_of, with_retries
-from pcproxy_dask.sources.winds.formats import grib, netcdf, zarr_store
-from pcproxy_dask.sources.winds.formats.loading import refusing_damage
-from pcproxy_dask.sources.winds.formats.unpacking import local_copies
+from pcproxy_dask.sources.fetching.addresses import SourceFile
+from pcproxy_dask.sources.fetching.remote import RangesIgnoredError, Remote, WebPageError
+from pcproxy_dask.sources.fetching.retries import status_of, with_retries
+from pcproxy_dask.sources.gridded.formats import grib, netcdf, zarr_store
+from pcproxy_dask.sources.gridded.formats.loading import refusing_damage
+from pcproxy_dask.sources.gridded.formats.unpacking import local_copies
 from pcproxy_dask.sources.winds.options import WindSource
 from pcproxy_dask.sources.winds.stored import Contents
 
@@ -86,7 +86,7 @@ def _remote(file: SourceFile, remote: Remote, options: WindSource) -> Opened:
     if ".zarr" in file.name.rstrip("/").rpartition("/")[2]:
         return zarr_store.open_remote(remote, file.name, options)
     if remote.is_http and _is_opendap(remote):
-        from pcproxy_dask.sources.winds.formats import opendap  # pydap is slow to import
+        from pcproxy_dask.sources.gridded.formats import opendap  # pydap is slow to import
 
         return opendap.open_remote(remote, file.name, options)
     try:

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from pcproxy_dask.errors import InputError
-from pcproxy_dask.sources.addresses import SourceFile
+from pcproxy_dask.sources.fetching.addresses import SourceFile
 from pcproxy_dask.sources.winds.grid import LatLon, regridding_of
 from pcproxy_dask.sources.winds.opening import UnknownFormatError, open_contents
 from pcproxy_dask.sources.winds.options import Quantity, WindSource

@@ -6,7 +6,7 @@ from itertools import combinations
 import numpy as np
 
 from pcproxy_dask.errors import InputError
-from pcproxy_dask.sources.addresses import SourceFile
+from pcproxy_dask.sources.fetching.addresses import SourceFile
 from pcproxy_dask.sources.winds.grid import Regridding, regridding_of
 from pcproxy_dask.sources.winds.opening import open_contents
 from pcproxy_dask.sources.winds.options import WindSource

@@ -13,7 +13,7 @@ import panel as pn
 from bokeh.models import Div
 
 from pcproxy_dask.errors import InputError, RunError
-from pcproxy_dask.sources.redaction import redact
+from pcproxy_dask.sources.fetching.redaction import redact
 from pcproxy_dask.views.live.map_view import MapView
 from pcproxy_dask.views.live.series_view import SeriesView
 from pcproxy_dask.views.projections import PROJECTIONS

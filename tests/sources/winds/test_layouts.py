@@ -11,7 +11,7 @@ import xarray as xr
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from pcproxy_dask.sources.winds.formats import unpacking
+from pcproxy_dask.sources.gridded.formats import unpacking
 from tests.sources.winds.atmosphere import (
     DIMS,
     assert_exact,

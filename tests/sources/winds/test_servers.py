@@ -9,8 +9,8 @@ import pytest
 from webob import Response
 
 from pcproxy_dask import InputError
-from pcproxy_dask.sources import remote, retries
-from pcproxy_dask.sources.winds.formats.unpacking import local_copies
+from pcproxy_dask.sources.fetching import remote, retries
+from pcproxy_dask.sources.gridded.formats.unpacking import local_copies
 from tests import servers
 from tests.sources.winds.atmosphere import (
     assert_exact,

@@ -1,0 +1,1 @@
+"""The public functions: arguments in, one call down, xarray or pandas out."""

@@ -1,0 +1,136 @@
+"""How much memory a task needs, and whether a worker has it."""
+
+import math
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+from dask.utils import format_bytes
+
+from pcproxy_dask.clusters.runner import Runner
+from pcproxy_dask.errors import InputError
+from pcproxy_dask.methods.interface import NODE
+from pcproxy_dask.pipeline.coverage import Coverage
+from pcproxy_dask.pipeline.inputs import Inputs, Sources
+from pcproxy_dask.pipeline.outline import Outline
+from pcproxy_dask.pipeline.wind_ingest import WindIngest
+from pcproxy_dask.settings.tables import Settings
+from pcproxy_dask.store.observations import ObservationIndex
+from pcproxy_dask.store.winds import BLOCK
+from pcproxy_dask.transport.maps import map_bytes
+
+WORKER_BYTES = 400 * 2**20  # the libraries and compiled kernels, before any data
+
+_READING_WINDS, _BUILDING_MAPS = "Reading the winds", "Building the maps"
+_USABLE = 0.9  # of a worker's limit: Dask kills it at 0.95
+_SMALLER = {
+    "inversion": "lower inversion.refinement",
+    _READING_WINDS: "raise winds.resolution, or run fewer isentropes at a time",
+    _BUILDING_MAPS: "lower grid.size, or run fewer isentropes at a time",
+}
+
+
+class TaskMemory(NamedTuple):
+    """Bytes at the peak of a method's largest task."""
+
+    chain: int
+    rest: int
+
+    @property
+    def total(self) -> int:
+        return WORKER_BYTES + self.chain + self.rest
+
+    def shared(self, workers: int) -> "TaskMemory":
+        """On each worker of a team. Each solves dates of its own, so only the chain is divided."""
+        return self._replace(chain=math.ceil(self.chain / workers))
+
+
+def task_memory(
+    outline: Outline, coverage: Coverage, observations: ObservationIndex | None = None
+) -> TaskMemory:
+    """Before the observations are read, this leaves out what depends on their number."""
+    settings, method = outline.settings, outline.method
+    grid, clock = settings.grid, settings.clock
+    groups: list[tuple[float, ...]] = [(theta,) for theta in settings.thetas]
+    if observations and method.joint:
+        groups = observations.linked(settings.thetas)
+    maps_stored = 2 + sum(
+        np.prod([method.dimensions()[dim] for dim in variable.dims[:-1]], dtype=int)
+        for variable in method.diagnostics().values()
+        if NODE in variable.dims
+    )
+    date_bytes = 3 * 4 * int(maps_stored) * method.nodes(grid).node_count  # made, packed, written
+
+    def of_segment(dates: np.ndarray) -> TaskMemory:
+        needs = method.needs(dates)
+        between = [clock.seconds(day) for day in needs.observations]
+        count = max(observations.count(group, *between) for group in groups) if observations else 0
+        steps = len(coverage.span(needs).steps(clock.step_days)) if method.uses_maps else 0
+        steps = min(steps, 1) if settings.tables.winds.steady else steps
+        levels = max(map(len, groups))
+        working = method.working_bytes(grid, clock.step_days, dates, count)
+        chain = map_bytes(grid) * steps
+        return TaskMemory(levels * chain, levels * (working + date_bytes * len(dates)))
+
+    return max(map(of_segment, method.segments(outline.dates(settings.thetas))), key=sum)
+
+
+def winds_memory(winds: WindIngest) -> TaskMemory:
+    """One task holds a block of times on all the isentropes, as read, stacked and encoded."""
+    surface = 4 * len(winds.fields) * len(winds.archive.lat) * len(winds.archive.lon)
+    levels = max((len(gap.array.thetas) for gap in winds.gaps), default=0)
+    return TaskMemory(0, 4 * BLOCK * levels * surface)
+
+
+def maps_memory(settings: Settings) -> TaskMemory:
+    """One task holds a step's maps on all the isentropes likewise, and one map's trajectories."""
+    return TaskMemory(0, (4 * len(settings.thetas) + 16) * map_bytes(settings.grid))
+
+
+def check_memory(name: str, needed: TaskMemory, limit: int | None) -> None:
+    if limit is not None and needed.total > _USABLE * limit:
+        raise InputError(
+            f"{name} needs about {format_bytes(round(needed.total / _USABLE))} of memory for one "
+            f"task, but a worker has {format_bytes(limit)}. Use fewer workers, give each more "
+            f"(cluster.memory), or {_SMALLER.get(name, 'lower grid.size')}."
+        )
+
+
+def team_size(name: str, needed: TaskMemory, runner: Runner) -> int:
+    """How many workers share each chain: as the settings say, or the fewest that can hold it."""
+    limit, workers = runner.capacity()
+    forced = runner.settings.workers_per_chain if needed.chain else 1
+    if forced and workers and forced > workers:
+        raise InputError(
+            f"cluster.workers_per_chain is {forced}, but the cluster has only {workers}. Lower it, "
+            "or use more workers."
+        )
+    room = _USABLE * limit - needed._replace(chain=0).total if limit else 0
+    size = forced or (math.ceil(needed.chain / room) if room > 0 else 1)
+    if limit and workers and size > workers:
+        raise InputError(
+            f"{name} needs about {format_bytes(needed.chain)} of memory for one chain of maps, "
+            f"which would take {size} workers of {format_bytes(limit)}, but the cluster has only "
+            f"{workers}. Add workers or memory, lower grid.size, or raise transport.eulerian_hours."
+        )
+    check_memory(name, needed.shared(size), limit)
+    return size
+
+
+def check_stages(outlines: Sequence[Outline], sources: Sources, runner: Runner) -> None:
+    """Refuse a run of which any stage cannot fit, as far as can be told before it starts."""
+    for outline in outlines:
+        team_size(outline.method.name, task_memory(outline, sources.coverage), runner)
+    limit = runner.task_memory()
+    for winds in sources.winds:
+        check_memory(_READING_WINDS, winds_memory(winds), limit)
+    if any(outline.method.uses_maps for outline in outlines):
+        check_memory(_BUILDING_MAPS, maps_memory(outlines[0].settings), limit)
+
+
+def fitted_to_memory(inputs: Inputs, outlines: Iterable[Outline], runner: Runner) -> Inputs:
+    """The inputs, with each method's chains spread as far as need be. Refuses what cannot fit."""
+    needs = {o.method.name: task_memory(o, inputs.coverage, inputs.observations) for o in outlines}
+    sizes = {name: team_size(name, needed, runner) for name, needed in needs.items()}
+    return replace(inputs, team_sizes=sizes)

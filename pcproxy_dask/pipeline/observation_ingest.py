@@ -1,0 +1,152 @@
+"""The stage that reads observation files into the store."""
+
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from pcproxy_dask.clusters.runner import Runner
+from pcproxy_dask.clusters.tasks import Task
+from pcproxy_dask.errors import warn
+from pcproxy_dask.settings.tables import Settings, WindSettings
+from pcproxy_dask.sources.fetching.addresses import SourceFile
+from pcproxy_dask.sources.observations.options import ObservationSource
+from pcproxy_dask.sources.observations.reading import check_usable, read_files
+from pcproxy_dask.sources.winds.archive import WindArchive, open_archive
+from pcproxy_dask.store.ledger import Entry, Ledger
+from pcproxy_dask.store.observations import (
+    CURRENT,
+    FOLDER,
+    ObservationIndex,
+    write_batch,
+)
+from pcproxy_dask.store.stamps import stamp
+
+_FILES_A_BATCH = 16  # on average
+_BYTES_A_BATCH = 128 * 2**20
+_UNREADABLE_NAMED = 20
+
+
+class ObservationIngest:
+    """A run's observation files in batches, and which of those the store lacks."""
+
+    def __init__(self, settings: Settings, files: list[SourceFile], archive: WindArchive) -> None:
+        self._settings = settings
+        self._files = files
+        self._ledger = Ledger(settings.store, FOLDER)
+        options, winds = settings.tables.observations, settings.tables.winds
+        recipe = options.model_dump(
+            mode="json", exclude={"source", "strict"}, exclude_defaults=True
+        )
+        self._batches = {
+            stamp(recipe, settings.thetas, [file.fingerprint for file in batch]): batch
+            for batch in _in_batches(files)
+        }
+        self._temperature = stamp(
+            winds.model_dump(mode="json", exclude_defaults=True), str(archive.record)
+        )
+        entries = self._ledger.entries()
+        self.lacking = [name for name in self._batches if not self._is_good(entries.get(name))]
+
+    @property
+    def bytes_to_fetch(self) -> int:
+        return sum(file.size or 0 for name in self.lacking for file in self._batches[name])
+
+    def run(self, runner: Runner) -> ObservationIndex:
+        settings, options = self._settings, self._settings.tables.observations
+        self._ledger.fold(without=self.lacking)
+        reader = _Reader(
+            options, settings.thetas, settings.tables.winds, settings.base, self._temperature
+        )
+        tasks = (
+            Task(reader.ingest_observations, self._ledger, name, self._batches[name])
+            for name in self.lacking
+        )
+        caps = [file.max_requests for file in self._files if file.max_requests]
+        runner.run("observations", tasks, len(self.lacking), at_once=min(caps, default=None))
+
+        entries = self._ledger.fold()
+        index = ObservationIndex(settings.store, {name: entries[name] for name in self._batches})
+        tally = Tally(index)
+        check_usable(
+            tally.files, tally.rows, tally.unreadable, tally.dropped, options, settings.thetas
+        )
+        for message in list(tally.unreadable.values())[:_UNREADABLE_NAMED]:
+            warn(f"Skipped an unreadable file. {message}")
+        if len(tally.unreadable) > _UNREADABLE_NAMED:
+            others = list(tally.unreadable)[_UNREADABLE_NAMED:]
+            warn(f"Also skipped as unreadable: {', '.join(others)}")
+        return index
+
+    def adopt(self) -> None:
+        """Make these the store's observations, and delete earlier readings of the same files."""
+        store = self._settings.store
+        if store.read_json(CURRENT) == list(self._batches):
+            return
+        store.write_json(CURRENT, list(self._batches))
+        names = {file.name for file in self._files}
+        outdated = [
+            name
+            for name, entry in self._ledger.entries().items()
+            if name not in self._batches and not names.isdisjoint(entry["files"])
+        ]
+        self._ledger.fold(without=outdated)
+        store.remove(*(f"{FOLDER}/{name}" for name in outdated))
+
+    def _is_good(self, entry: Entry | None) -> bool:
+        if entry is None or entry["temperature"] not in (None, self._temperature):
+            return False
+        return not any("://" in name for name in entry["unreadable"])  # a server may have mended
+
+
+class Tally:
+    """What became of the files and rows behind an index."""
+
+    def __init__(self, index: ObservationIndex) -> None:
+        entries = list(index.entries.values())
+        self.files = sum(len(entry["files"]) for entry in entries)
+        self.rows = sum(sum(counts) for entry in entries for _, counts, _ in entry["days"].values())
+        self.dropped = sum((Counter(entry["dropped"]) for entry in entries), Counter[str]())
+        self.unreadable = {
+            name: message for entry in entries for name, message in entry["unreadable"].items()
+        }
+
+
+def _in_batches(files: Sequence[SourceFile]) -> Iterator[list[SourceFile]]:
+    """Cuts are made by each file's own name, so that a new file alters only its own batch."""
+    batch: list[SourceFile] = []
+    for file in files:
+        batch.append(file)
+        is_cut = int(stamp(Path(file.name).name), 16) % _FILES_A_BATCH == 0
+        if is_cut or sum(member.size or 0 for member in batch) > _BYTES_A_BATCH:
+            yield batch
+            batch = []
+    if batch:
+        yield batch
+
+
+@dataclass(frozen=True)
+class _Reader:
+    options: ObservationSource
+    thetas: tuple[float, ...]
+    winds: WindSettings  # for profiles that carry no temperature
+    base: Path
+    temperature_stamp: str
+
+    def ingest_observations(self, ledger: Ledger, name: str, files: list[SourceFile]) -> None:
+        entry: Entry = {"files": [file.name for file in files], "temperature": None}
+
+        def temperature(start: np.datetime64, end: np.datetime64) -> WindArchive:
+            entry["temperature"] = self.temperature_stamp
+            return open_archive(self.winds, self.base, start, end)
+
+        reading = read_files(files, self.options, self.thetas, temperature)
+        entry |= write_batch(ledger.store, name, reading.table)
+        entry |= {
+            "units": reading.units,
+            "dropped": {reason: int(count) for reason, count in reading.dropped.items()},
+            "unreadable": reading.unreadable,
+        }
+        ledger.record(name, entry)

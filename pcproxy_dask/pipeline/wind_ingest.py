@@ -1,0 +1,137 @@
+"""The stage that streams winds from their source into the store."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from pcproxy_dask.clock import DAY, Ticks, seconds
+from pcproxy_dask.clusters.runner import Runner
+from pcproxy_dask.clusters.tasks import Task
+from pcproxy_dask.settings.tables import Settings, WindSettings
+from pcproxy_dask.sources.winds.archive import WindArchive
+from pcproxy_dask.sources.winds.options import Quantity
+from pcproxy_dask.sphere.wind_filter import filter_winds
+from pcproxy_dask.store.ledger import Entry
+from pcproxy_dask.store.stamps import checksum, stamp
+from pcproxy_dask.store.winds import BLOCK, WindArray
+
+WIND: tuple[Quantity, ...] = ("u", "v")
+POTENTIAL_VORTICITY: tuple[Quantity, ...] = ("pv",)
+
+
+@dataclass(frozen=True)
+class Gap:
+    """Times of one block that the store lacks, or holds from a file that has since changed."""
+
+    array: WindArray
+    block: str
+    ticks: range
+    kept: Entry  # the block's other times
+    replaces: bool
+
+    def source(self, archive: WindArchive) -> WindArchive:
+        first = self.array.held.start
+        return archive.select(slice(self.ticks.start - first, self.ticks.stop - first))
+
+
+class WindIngest:
+    """The arrays that hold some fields on a run's isentropes, and what they lack.
+
+    Isentropes that are first asked for together share an array, so that their source is read once
+    and their files are few.
+    """
+
+    def __init__(
+        self, settings: Settings, archive: WindArchive, fields: tuple[Quantity, ...]
+    ) -> None:
+        self.archive = archive
+        self.fields = fields
+        self.stage = "winds" if fields == WIND else "potential vorticity"
+        self.arrays: list[WindArray] = []
+        self.gaps: list[Gap] = []
+        self._options = settings.tables.winds
+        self._fingerprints = archive.fingerprints()
+
+        times = seconds(archive.times).tolist()
+        ticks = Ticks.through(times[0], times[1] - times[0] if len(times) > 1 else DAY)
+        first = round(ticks.position(times[0]))
+        recipe = self._options.model_dump(mode="json", exclude={"source"}, exclude_defaults=True)
+        folder = f"winds/{stamp(recipe, fields, ticks.description, archive.lat, archive.lon)}"
+        store = settings.store
+
+        def array_of(thetas: tuple[float, ...]) -> WindArray:
+            key = f"{folder}/{stamp(thetas)}"
+            return WindArray(store, key, thetas, ticks, range(first, first + len(times)))
+
+        found = (store.attributes(f"{folder}/{n}") for n in store.names(folder) if "." not in n)
+        stored = [tuple(attributes["theta"]) for attributes in found if attributes]
+        wanted = set(settings.thetas)
+        for thetas in sorted(stored, key=len, reverse=True):
+            if wanted.isdisjoint(thetas) or any(set(thetas) & set(a.thetas) for a in self.arrays):
+                continue
+            gaps = list(self._gaps(array_of(thetas)))
+            # An isentrope that the run has dropped, perhaps for a fault, is not extended.
+            if wanted.issuperset(thetas) or not gaps:
+                self.arrays.append(array_of(thetas))
+                self.gaps += gaps
+                wanted -= set(thetas)
+        if wanted:
+            self.arrays.append(array_of(tuple(sorted(wanted))))
+            self.gaps += self._gaps(self.arrays[-1])
+
+    @property
+    def bytes_to_fetch(self) -> int:
+        return sum(
+            gap.source(self.archive).bytes_to_fetch(gap.array.thetas, self.fields)
+            for gap in self.gaps
+        )
+
+    def run(self, runner: Runner) -> None:
+        for array in self.arrays:
+            array.create(self.fields, self.archive.lat, self.archive.lon)
+            array.ledger.fold(gap.block for gap in self.gaps if gap.array is array and gap.replaces)
+        tasks = (
+            Task(_ingest_winds, gap, gap.source(self.archive), self.fields, self._options)
+            for gap in self.gaps
+        )
+        runner.run(self.stage, tasks, len(self.gaps), at_once=self.archive.max_requests)
+        for array in self.arrays:
+            array.ledger.fold()
+
+    def _gaps(self, array: WindArray) -> Iterator[Gap]:
+        entries, held = array.ledger.entries(), array.held
+        for block in range(held[0] // BLOCK, held[-1] // BLOCK + 1):
+            entry = entries.get(str(block), {})
+            lacking = [
+                tick
+                for tick in range(
+                    max(block * BLOCK, held.start), min((block + 1) * BLOCK, held.stop)
+                )
+                if entry.get(str(tick), [None])[0] != self._fingerprints[tick - held.start]
+            ]
+            if lacking:
+                ticks = range(lacking[0], lacking[-1] + 1)
+                kept = {tick: record for tick, record in entry.items() if int(tick) not in ticks}
+                yield Gap(array, str(block), ticks, kept, replaces=len(kept) < len(entry))
+
+
+def _ingest_winds(
+    gap: Gap, source: WindArchive, fields: tuple[Quantity, ...], options: WindSettings
+) -> None:
+    data = source.on_isentropes(gap.array.thetas, fields)
+    components = [data[field].values for field in fields]
+    if fields == WIND and (options.truncation or options.nondivergent):
+        u, v = components
+        components = list(
+            filter_winds(source.lat, source.lon, u, v, options.truncation, options.nondivergent)
+        )
+    values = np.stack(components, axis=2, dtype=np.float32)
+    gap.array.store.array(gap.array.key, "r+")[gap.ticks.start : gap.ticks.stop] = values
+    entry = {
+        str(tick): [fingerprint, "".join(map(checksum, surfaces))]
+        for tick, fingerprint, surfaces in zip(
+            gap.ticks, source.fingerprints(), values, strict=True
+        )
+    }
+    gap.array.ledger.record(gap.block, gap.kept | entry)

@@ -1,0 +1,1 @@
+"""Addresses, catalogs, listings, logins and retries."""

@@ -1,0 +1,1 @@
+"""Any gridded file, as one decoded and checked Dataset."""

@@ -1,0 +1,119 @@
+"""netCDF on disk, and netCDF-4 on a server that sends byte ranges."""
+
+import functools
+import io
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from xarray.backends.netCDF4_ import NETCDF4_PYTHON_LOCK
+
+from pcproxy_dask.errors import InputError
+from pcproxy_dask.sources.fetching.remote import Remote
+from pcproxy_dask.sources.fetching.retries import with_retries
+from pcproxy_dask.sources.gridded.formats.loading import UNDECODED, fetch, refusing_damage
+from pcproxy_dask.sources.winds import cf
+from pcproxy_dask.sources.winds.options import WindSource
+from pcproxy_dask.sources.winds.stored import Contents
+
+# The C libraries are not thread-safe, and xarray locks only its reads of data. Every call made
+# here holds xarray's own lock, and so also keeps clear of other users of xarray in the process.
+_LOCK = NETCDF4_PYTHON_LOCK
+
+_BLOCK_BYTES = 2**15
+_MAX_REQUEST_BYTES = 2**25
+
+
+@contextmanager
+def open_local(path: Path, name: str, options: WindSource) -> Iterator[Contents]:
+    def load(part: xr.Variable) -> np.ndarray:
+        with refusing_damage(name), _LOCK:
+            return part.values
+
+    with ExitStack() as stack:
+        with refusing_damage(name), _LOCK:
+            dataset = xr.open_dataset(path, engine="netcdf4", lock=False, **UNDECODED)
+            stack.callback(_close, dataset)
+            refuse_truncated(path, name, dataset)
+            contents = cf.describe(dataset, name, options, load)
+        yield contents
+
+
+@contextmanager
+def open_remote(remote: Remote, size: int, name: str, options: WindSource) -> Iterator[Contents]:
+    def load(part: xr.Variable) -> np.ndarray:
+        with _LOCK:
+            return fetch(part, name)
+
+    with ExitStack() as stack:
+        with _LOCK:
+            file = _RangedFile(remote, size)
+            dataset = xr.open_dataset(
+                file, engine="h5netcdf", lock=False, phony_dims="access", **UNDECODED
+            )
+            stack.callback(_close, dataset)
+            contents = cf.describe(dataset, name, options, load)
+        yield contents
+
+
+def _close(dataset: xr.Dataset) -> None:
+    with _LOCK:
+        dataset.close()
+
+
+def refuse_truncated(path: Path, name: str, dataset: xr.Dataset) -> None:
+    """The library gives zeros, and no error, past the end of a netCDF-3 file."""
+    with path.open("rb") as file:
+        is_classic = file.read(3) == b"CDF"
+    stored = sum(
+        variable.size * np.dtype(variable.encoding.get("dtype", variable.dtype)).itemsize
+        for variable in (dataset.variables.values() if is_classic else ())
+    )
+    if path.stat().st_size < stored:
+        raise InputError(
+            f"{name} is cut short: it has {path.stat().st_size:,} bytes of over "
+            f"{stored:,}. Fetch it again."
+        )
+
+
+class _RangedFile(io.RawIOBase):
+    """A remote file for HDF5. Small reads, of its tables, share blocks; others are exact."""
+
+    mode = "rb"
+
+    def __init__(self, remote: Remote, size: int) -> None:
+        self._remote, self._size, self._position = remote, size, 0
+        self._block = functools.lru_cache(maxsize=256)(self._fetch_block)
+
+    def readable(self) -> bool:
+        return True
+
+    def seekable(self) -> bool:
+        return True
+
+    def seek(self, offset: int, whence: int = io.SEEK_SET) -> int:
+        self._position = offset + (0, self._position, self._size)[whence]
+        return self._position
+
+    def readinto(self, buffer: Any) -> int:
+        target = memoryview(buffer).cast("B")
+        start, stop = self._position, min(self._size, self._position + len(target))
+        while self._position < stop:
+            if stop - start < _BLOCK_BYTES // 4:
+                index, skip = divmod(self._position, _BLOCK_BYTES)
+                piece = self._block(index)[skip : skip + stop - self._position]
+            else:
+                piece = self._fetch(self._position, min(stop, self._position + _MAX_REQUEST_BYTES))
+            done = self._position - start
+            target[done : done + len(piece)] = piece
+            self._position += len(piece)
+        return self._position - start
+
+    def _fetch_block(self, index: int) -> bytes:
+        return self._fetch(index * _BLOCK_BYTES, min(self._size, (index + 1) * _BLOCK_BYTES))
+
+    def _fetch(self, start: int, stop: int) -> bytes:
+        return with_retries(lambda: self._remote.read_range(start, stop), self._remote.address)

@@ -1,0 +1,209 @@
+"""Observations in the store: one Zarr group of columns for each batch of files."""
+
+from bisect import bisect_left, bisect_right
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from pcproxy_dask.clock import DAY, seconds
+from pcproxy_dask.errors import warn
+from pcproxy_dask.sources.observations.result import Reading, combine
+from pcproxy_dask.store.ledger import Entry, Ledger
+from pcproxy_dask.store.stamps import row_hashes, stamp
+from pcproxy_dask.store.store import Store
+
+FOLDER = "observations"
+CURRENT = f"{FOLDER}/current.json"  # the batches that the latest run used
+
+_MEASURED = ["time", "lon", "lat", "value", "error", "weight"]
+_LABELS = ["source", "instrument"]
+_COLUMNS = [*_MEASURED, "theta", "kernel", *_LABELS]
+_CHUNK_ROWS = 4096
+_KERNELS_A_BATCH = 2**40
+
+Keep = Callable[[pd.DataFrame], np.ndarray]
+
+
+def write_batch(store: Store, name: str, table: pd.DataFrame) -> Entry:
+    """Store a reader's table. Returns what the client needs to know of it without reading it."""
+    table = table.sort_values(["theta", "time"], ignore_index=True)
+    table["time"] = seconds(table["time"])
+    labels = {}
+    for column in _LABELS:
+        table[column], names = pd.factorize(table[column])
+        labels[column] = names.tolist()
+    surfaces = dict(list(table.groupby("theta")))
+    marks = {str(theta): _marks(on["time"]) for theta, on in surfaces.items()}
+    key = f"{FOLDER}/{name}"
+    store.write_group(key, {"marks": marks, **labels})
+    for column in _COLUMNS if len(table) else ():
+        store.create_array(
+            f"{key}/{column}",
+            data=table[column].to_numpy(),
+            chunks=(_CHUNK_ROWS,),
+            shards=(-(-len(table) // _CHUNK_ROWS) * _CHUNK_ROWS,),
+            dimension_names=("row",),
+            attributes={"units": "seconds since 1970-01-01"} if column == "time" else {},
+        )
+    kernels = table[table["kernel"] >= 0].groupby("kernel")["theta"]
+    return {
+        "days": {str(theta): _by_day(on) for theta, on in surfaces.items()},
+        "typical": float(table["value"].abs().median()) if len(table) else None,
+        "links": sorted({tuple(thetas) for _, thetas in kernels}),
+    }
+
+
+def _marks(times: pd.Series) -> list[list[int]]:
+    """Some rows of one isentrope and their times: its first, each that opens a chunk, its last."""
+    rows = times.index
+    marked = times[(rows % _CHUNK_ROWS == 0) | (rows == rows[0]) | (rows == rows[-1])]
+    return [marked.index.tolist(), marked.tolist()]
+
+
+def _rows_between(marks: list[list[int]], first: int, last: int) -> slice:
+    """The fewest chunks' rows that hold all of an isentrope's between two times."""
+    rows, times = marks
+    before, after = bisect_left(times, first) - 1, bisect_right(times, last)
+    return slice(rows[max(before, 0)], rows[after] if after < len(rows) else rows[-1] + 1)
+
+
+def _by_day(table: pd.DataFrame) -> list[list[int]]:
+    """The days that have rows, how many each has, and a sum of its rows' hashes."""
+    days, firsts, counts = np.unique(table["time"] // DAY, return_index=True, return_counts=True)
+    sums = np.add.reduceat(row_hashes([table[column].to_numpy() for column in _MEASURED]), firsts)
+    return [days.tolist(), counts.tolist(), sums.tolist()]
+
+
+class Batch(NamedTuple):
+    name: str
+    first: int  # day since 1970
+    last: int
+    factor: float  # from its own unit to the run's
+
+
+@dataclass(frozen=True)
+class StoredObservations:
+    """The addresses of some batches."""
+
+    store: Store
+    batches: Sequence[Batch]
+    keep: Keep | None = None  # picks the rows that a trial may see
+
+    def during(self, first: int, last: int) -> "StoredObservations":
+        """The batches with rows between two times, in seconds since 1970."""
+        batches = [b for b in self.batches if b.first <= last // DAY and first // DAY <= b.last]
+        return replace(self, batches=batches)
+
+    def table(self, thetas: Sequence[float], first: int, last: int) -> pd.DataFrame:
+        """The rows between two times in seconds since 1970, with the readers' columns."""
+        parts = [
+            part[part["time"].between(first, last)]
+            for number, batch in enumerate(self.during(first, last).batches)
+            for part in self._read(batch, number, thetas, first, last)
+        ]
+        table = pd.concat(parts) if parts else Reading().table
+        # The order must not depend on how the files were batched.
+        table = table.sort_values(["time", "lat", "lon", "theta", "value"], ignore_index=True)
+        # Taken as independent, a repeat would shrink the errors and be its own validation.
+        if (repeats := table.duplicated([*_MEASURED, "theta", "kernel"])).any():
+            warn("Some observations repeat others exactly. Each is used once.")
+            table = table[~repeats].reset_index(drop=True)
+        table["time"] = table["time"].to_numpy().astype("datetime64[s]")
+        return table if self.keep is None or table.empty else table[self.keep(table)]
+
+    def _read(
+        self, batch: Batch, number: int, thetas: Sequence[float], first: int, last: int
+    ) -> Iterable[pd.DataFrame]:
+        key = f"{FOLDER}/{batch.name}"
+        attributes = self.store.attributes(key)
+        if attributes is None:
+            raise self.store.damaged(key, folder=FOLDER)
+        for theta in thetas:
+            if marks := attributes["marks"].get(str(float(theta))):
+                rows = _rows_between(marks, first, last)
+                columns = {
+                    column: np.asarray(self.store.array(f"{key}/{column}")[rows])
+                    for column in _COLUMNS
+                }
+                for column in _LABELS:
+                    columns[column] = np.array(attributes[column], object)[columns[column]]
+                for column in ("value", "error"):
+                    columns[column] *= batch.factor
+                columns["kernel"][columns["kernel"] >= 0] += number * _KERNELS_A_BATCH
+                yield pd.DataFrame(columns)
+
+
+class ObservationIndex:
+    """What the ledger says of some batches, by isentrope and day. It holds no observation."""
+
+    def __init__(self, store: Store, entries: Mapping[str, Entry]) -> None:
+        self.entries = entries
+        filled = {name: entry for name, entry in entries.items() if entry["days"]}
+        self.units, factors = _common_unit(filled)
+        batches = []
+        columns: dict[float, list[np.ndarray]] = {}
+        for name, entry in filled.items():
+            for theta, (days, counts, sums) in entry["days"].items():
+                hashes = np.array(sums, np.uint64).view(np.int64)
+                columns.setdefault(float(theta), []).append(np.array([days, counts, hashes]))
+            held = [day for days, _, _ in entry["days"].values() for day in days]
+            batches.append(Batch(name, min(held), max(held), factors[name]))
+        # For each isentrope, three rows: day, count and hash.
+        self._days = {theta: np.hstack(parts) for theta, parts in columns.items()}
+        self.stored = StoredObservations(store, batches)
+
+    @classmethod
+    def current(cls, store: Store) -> "ObservationIndex":
+        """Of the observations that the latest run used."""
+        entries = Ledger(store, FOLDER).entries()
+        names = store.read_json(CURRENT) or []
+        return cls(store, {name: entries[name] for name in names if name in entries})
+
+    def count(self, thetas: Sequence[float], first: int, last: int) -> int:
+        """Rows on the whole days that hold two times, in seconds since 1970, and between."""
+        return sum(int(self._select(theta, first, last)[1].sum()) for theta in thetas)
+
+    def digest(self, thetas: Sequence[float], first: int, last: int) -> str:
+        """Of the same rows as `count`, whichever files they came from."""
+        return stamp(self.units, [self._select(theta, first, last)[2].sum() for theta in thetas])
+
+    def extent(self, thetas: Sequence[float]) -> tuple[int, int]:
+        """The first and last day with a row, in seconds since 1970; reversed if there is none."""
+        days = [self._days[theta][0] for theta in thetas if theta in self._days]
+        if not days:
+            return 2**62, -(2**62)
+        return DAY * int(min(map(np.min, days))), DAY * int(max(map(np.max, days)))
+
+    def linked(self, thetas: Sequence[float]) -> list[tuple[float, ...]]:
+        """The isentropes, in the groups that column observations tie together."""
+        groups = [{theta} for theta in thetas]
+        for link in {tuple(link) for entry in self.entries.values() for link in entry["links"]}:
+            joined = set().union(*(group for group in groups if not group.isdisjoint(link)))
+            groups = [group for group in groups if group.isdisjoint(link)] + [joined]
+        return sorted(tuple(sorted(group)) for group in groups if group)
+
+    def has_rows(self, theta: float) -> bool:
+        return theta in self._days
+
+    @property
+    def has_columns(self) -> bool:
+        return any(entry["links"] for entry in self.entries.values())
+
+    def _select(self, theta: float, first: int, last: int) -> np.ndarray:
+        rows = self._days.get(theta, np.empty((3, 0), np.int64))
+        return rows[:, (rows[0] >= first // DAY) & (rows[0] <= last // DAY)]
+
+
+def _common_unit(entries: Mapping[str, Entry]) -> tuple[str, dict[str, float]]:
+    """The unit of all the batches, by the readers' rule, and each one's factor into it."""
+
+    def stand_in(entry: Entry) -> Reading:
+        """One typical row, whose error of 1 comes back as the factor."""
+        row = {"source": entry["files"][0], "value": entry["typical"], "error": 1, "kernel": -1}
+        return Reading(pd.DataFrame([row]), entry["units"])
+
+    joined = combine([stand_in(entry) for entry in entries.values()])
+    return joined.units, dict(zip(entries, joined.table["error"].tolist(), strict=True))

@@ -1,1 +1,0 @@
-"""Settings, the store, and the Dask stages that fill it."""
