@@ -21,6 +21,8 @@ from pcproxy_dask.transport.span import Span
 Arrays = Mapping[str, np.ndarray]
 
 NODE = "node"  # the dimension that becomes (lat, lon) in the results
+INSTRUMENT = "instrument"  # a dimension that the results have only with several instruments
+ERROR_DRAWS = "error_draws"  # see `Method.reconstruct`
 TRACER_UNIT = "{tracer}"  # stands for the observations' unit
 
 
@@ -80,6 +82,11 @@ class Method(Options):
     citation: ClassVar[str]
     segment_days: ClassVar[float] = 32.0
 
+    revision: ClassVar[int] = 1
+    """Raised whenever the same settings and inputs would give other results."""
+
+    uses_background: ClassVar[bool] = False
+
     joint: ClassVar[bool] = False
     """Whether isentropes that share a column observation are solved together. Otherwise each
     is solved alone, from its point observations."""
@@ -103,7 +110,9 @@ class Method(Options):
     ) -> Iterator[Estimate]:
         """An estimate for each date of one segment on each of the problem's isentropes.
 
-        `values` holds `tracer` and `standard_error` (node,), and the `diagnostics`.
+        `values` holds `tracer` and `standard_error` (node,), and the `diagnostics`. It may hold
+        `ERROR_DRAWS` (draw, node): possible errors of the field, in units of `standard_error`.
+        Draws of one number belong together on every date and isentrope.
         """
 
     @abstractmethod

@@ -1,7 +1,7 @@
 """What a method is given: observations, and the transport on each isentrope."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, field, fields
 from typing import Protocol
 
 import numpy as np
@@ -21,6 +21,12 @@ class Observations:
     value: np.ndarray  # (observation,) in the tracer's unit
     error: np.ndarray  # (observation,) one standard deviation; NaN where none is stated
     weights: np.ndarray  # (observation, isentrope); a point measurement has a single one
+    # (observation,) indices into `Instruments.names`; left out, all are of one instrument
+    instrument: np.ndarray = field(default_factory=lambda: np.empty(0, int))
+
+    def __post_init__(self) -> None:
+        if not len(self.instrument):
+            object.__setattr__(self, "instrument", np.zeros(len(self.day), int))
 
     def __len__(self) -> int:
         return len(self.day)
@@ -31,6 +37,17 @@ class Observations:
     def during(self, span: Span) -> "Observations":
         first = np.searchsorted(self.day, span.start, side="left")
         return self[first : np.searchsorted(self.day, span.end, side="right")]
+
+
+@dataclass(frozen=True)
+class Instruments:
+    """All of a run's instruments, whether or not a task sees their observations."""
+
+    names: tuple[str, ...] = ("",)
+    reference: tuple[int, ...] = ()  # indices of those whose level is taken as true
+
+    def __len__(self) -> int:
+        return len(self.names)
 
 
 class Isentrope(Protocol):
@@ -49,6 +66,12 @@ class Isentrope(Protocol):
     def potential_vorticity(self, day: float) -> np.ndarray:
         """PVU (node,), for a method that declares `uses_potential_vorticity`."""
 
+    def background(self, day: float) -> np.ndarray | None:
+        """The climatology (node,) in the tracer's unit, or None if the run has none.
+
+        It is NaN where the climatology has no value.
+        """
+
 
 @dataclass(frozen=True)
 class Problem:
@@ -59,6 +82,7 @@ class Problem:
     span: Span  # what the method's `Needs` wanted, in whole steps, clipped to the winds' record
     isentropes: Sequence[Isentrope]  # several only for a `joint` method
     observations: Callable[[Span], Observations]  # loads those in a span, clipped to `span`
+    instruments: Instruments = field(default_factory=Instruments)
 
     @property
     def isentrope(self) -> Isentrope:

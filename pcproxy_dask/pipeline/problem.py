@@ -44,6 +44,9 @@ class StoredIsentrope:
     def winds(self, span: Span) -> Winds:
         return self.maps.winds.read(self.maps.clock, span, self.theta).winds()
 
+    def background(self, day: float) -> np.ndarray | None:
+        return None
+
     def potential_vorticity(self, day: float) -> np.ndarray:
         if self.vorticity is None:
             raise TypeError("the method does not declare that it uses potential vorticity")

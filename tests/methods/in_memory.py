@@ -25,6 +25,9 @@ class Air:
     potential_vorticity: object = None
     maps: dict = field(default_factory=dict)
 
+    def background(self, day):
+        return None
+
     def winds(self, span):
         return self.record
 
