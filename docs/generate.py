@@ -57,7 +57,10 @@ def meaning(field):
 
 
 def commands():
-    for name, command in typer.main.get_command(app).commands.items():
+    program = typer.main.get_command(app)
+    context = typer.Context(program)
+    for name in program.list_commands(context):
+        command = program.get_command(context, name)
         yield f"## `pcproxy {name}`"
         yield inspect.cleandoc(command.help)
         yield table(["Argument", "Meaning"], map(parameter, command.params))
