@@ -2,7 +2,7 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
-UV ?= $(BIN)/uv
+UV := $(BIN)/uv
 LOCK := requirements.lock
 # As constraints, the pins set versions, and pyproject.toml alone says what is installed.
 INSTALL := $(UV) pip install --quiet --python $(BIN)/python --compile-bytecode \
@@ -40,7 +40,7 @@ lock: | $(BIN)/uv
 		--no-annotate --custom-compile-command "make lock" --output-file $(LOCK)
 
 $(BIN)/uv:
-	$(PYTHON) -m venv $(VENV)
+	test -e $(BIN)/pip || $(PYTHON) -m venv $(VENV)
 	$(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint $(LOCK) uv
 
 $(VENV)/installed: pyproject.toml $(LOCK) | $(BIN)/uv
