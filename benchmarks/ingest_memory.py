@@ -97,7 +97,7 @@ def ingest(folder: Path, days: int) -> tuple[int, float]:
     )
     with cluster, Client(cluster) as client, Runner(progress=False) as runner:
         with claimed(settings.store):
-            _, sources = survey(settings, runner)
+            sources = survey(settings, runner)
             sources.observations.run(runner)  # which also makes the worker import the package
             (before,) = client.run(time.process_time).values()
             sources.winds[0].run(runner)

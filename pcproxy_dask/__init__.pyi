@@ -1,4 +1,8 @@
 from .api.reconstruct import reconstruct as reconstruct
+from .api.results import open_results as open_results
+from .api.results import status as status
+from .api.runs import plan as plan
+from .api.runs import run as run
 from .demo.run import run_demo as run_demo
 from .diagnostics.export import export as export
 from .diagnostics.lyapunov import lyapunov as lyapunov
@@ -9,10 +13,6 @@ from .diagnostics.spectral import spectral as spectral
 from .errors import InputError as InputError
 from .errors import InputWarning as InputWarning
 from .errors import RunError as RunError
-from .pipeline.costs import plan as plan
-from .pipeline.results import open_results as open_results
-from .pipeline.run import run as run
-from .pipeline.status import status as status
 from .settings.template import write_run_file as write_run_file
 from .sources.fetching.catalog import catalog as catalog
 from .sources.hysplit import read_tdump as read_tdump

@@ -59,5 +59,5 @@ def reconstruct(
         save_winds(winds, folder / "winds.nc")
         observations.to_csv(folder / "observations.csv", index=any(observations.index.names))
         with Runner(settings.tables.cluster, progress=progress) as runner:
-            complete(settings, runner)
-        return results_of(settings, settings.methods[0].name).load(scheduler="synchronous")
+            plan = complete(settings, runner)
+        return results_of(plan, settings.methods[0].name).load(scheduler="synchronous")

@@ -8,7 +8,7 @@ from typer import Option
 from pcproxy_dask.cli.flags import Assignments, RunFile, Scheduler, Workers, overrides
 
 if TYPE_CHECKING:
-    import pandas as pd
+    from pcproxy_dask.pipeline.costs import Cost
 
 
 def run(
@@ -25,31 +25,31 @@ def run(
 ) -> None:
     """Compute what the store lacks."""
     from pcproxy_dask.clusters.runner import Runner
-    from pcproxy_dask.pipeline.costs import plan
+    from pcproxy_dask.pipeline.account import summarise
+    from pcproxy_dask.pipeline.costs import foresee
     from pcproxy_dask.pipeline.run import complete
-    from pcproxy_dask.pipeline.summary import summarise
     from pcproxy_dask.settings.tables import load_settings
 
-    changed = overrides(assignments)
-    if dry_run:
-        stages = plan(run_file, changed, overwrite=overwrite, workers=workers, scheduler=scheduler)
-        typer.echo(_table(stages))
-        return
-    settings = load_settings(run_file, changed)
+    settings = load_settings(run_file, overrides(assignments))
     with Runner(settings.tables.cluster, workers=workers, scheduler=scheduler) as runner:
-        complete(settings, runner, overwrite=overwrite)
-    typer.echo(summarise(settings, runner.tasks_done))
+        if dry_run:
+            typer.echo(_table(foresee(settings, runner, overwrite=overwrite)))
+            return
+        plan = complete(settings, runner, overwrite=overwrite)
+    typer.echo(summarise(plan, runner.tasks_done))
 
 
-def _table(stages: "pd.DataFrame") -> str:
+def _table(costs: "list[Cost]") -> str:
     from rich.filesize import decimal
 
-    total = stages.sum()
-    total["memory_bytes"] = stages["memory_bytes"].max()
+    _, tasks, fetch, store, memory, _ = zip(*costs, strict=True)
+    total = ("in all", sum(tasks), sum(fetch), sum(store), max(memory))
     lines = [f"{'':<20}{'tasks':>10}{'to fetch':>12}{'to store':>12}{'memory a worker':>18}"]
-    for stage, (tasks, fetch, store, memory, _) in [*stages.iterrows(), ("in all", total)]:
-        sizes = f"{decimal(fetch):>12}{decimal(store):>12}{decimal(memory):>18}"
-        lines.append(f"{stage:<20}{tasks:>10,}{sizes}")
-    for stage, size in stages["workers_per_task"].items():
-        lines += [f"Each chain of {stage} is spread over {size} workers."] if size > 1 else []
+    for stage, count, *sizes in [*(cost[:5] for cost in costs), total]:
+        lines.append("{:<20}{:>10,}{:>12}{:>12}{:>18}".format(stage, count, *map(decimal, sizes)))
+    lines += [
+        f"Each chain of {cost.stage} is spread over {cost.workers_per_task} workers."
+        for cost in costs
+        if cost.workers_per_task > 1
+    ]
     return "\n".join(lines)

@@ -7,13 +7,13 @@ from collections.abc import Mapping
 import pandas as pd
 import xarray as xr
 
+from pcproxy_dask.api.runs import run
 from pcproxy_dask.clusters.runner import Runner
 from pcproxy_dask.demo.folder import Folder
 from pcproxy_dask.demo.inputs import INPUTS, write_inputs
 from pcproxy_dask.demo.judging import errors_against
 from pcproxy_dask.demo.stratosphere import THETA
 from pcproxy_dask.paths import typed_path
-from pcproxy_dask.pipeline.run import run
 from pcproxy_dask.views.maps import plot_comparison
 from pcproxy_dask.views.report import report
 

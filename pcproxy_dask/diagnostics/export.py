@@ -6,11 +6,11 @@ from pathlib import Path
 import dask
 import xarray as xr
 
-from pcproxy_dask.errors import InputError, warn
+from pcproxy_dask.errors import InputError
 from pcproxy_dask.output_file import output_file
 from pcproxy_dask.paths import typed_path
-from pcproxy_dask.pipeline.results import checked_results
-from pcproxy_dask.pipeline.status import field_status
+from pcproxy_dask.pipeline.plan import plan_for_reading
+from pcproxy_dask.pipeline.results import results_of
 from pcproxy_dask.settings.tables import Overrides, RunFile, load_settings
 
 
@@ -30,9 +30,9 @@ def export(
     settings = load_settings(
         run_file, dict(overrides or {}) | ({"methods": method} if method else {})
     )
-    results = {each.name: checked_results(settings, each.name) for each in settings.methods}
-    if missing := int((field_status(settings)["status"] == "not_computed").sum()):
-        warn(f"{missing:,} of the run's fields are not computed yet. `pcproxy run` makes them.")
+    plan = plan_for_reading(settings)
+    plan.require(*plan.outlines)
+    results = {name: results_of(plan, name) for name in plan.outlines}
     tables = settings.tables
     sources = (*tables.winds.source, *tables.observations.source, *tables.validation.source)
     target = output_file(output, [Path(run_file).name, *sources], settings.base)

@@ -67,9 +67,7 @@ def stored_maps(settings: Settings, runner: Runner, span: Span, purpose: str) ->
     archive = Coverage(settings, {purpose: Needs(span, span)}).archive
     archive.check_isentropes(settings.thetas, WIND)
     with claimed(settings.store) as claim, runner.writing(claim):
-        winds = WindIngest(settings, archive, WIND)
-        winds.run(runner)
-        motion = Motion(settings, winds.arrays)
+        motion = Motion(settings, WindIngest(settings, archive, WIND).run(runner))
         motion.build_maps(runner, [(theta, span) for theta in settings.thetas])
         yield motion
 

@@ -3,16 +3,16 @@
 import math
 import shutil
 from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 
-import pandas as pd
 from rich.filesize import decimal
 
 from pcproxy_dask.clusters.runner import Runner
 from pcproxy_dask.errors import warn
 from pcproxy_dask.methods.interface import NODE
-from pcproxy_dask.pipeline.inputs import Sources
+from pcproxy_dask.pipeline import changes
 from pcproxy_dask.pipeline.memory import (
     WORKER_BYTES,
     maps_memory,
@@ -20,16 +20,19 @@ from pcproxy_dask.pipeline.memory import (
     team_size,
     winds_memory,
 )
-from pcproxy_dask.pipeline.outline import Outline, is_segment
-from pcproxy_dask.pipeline.publishing import results_layout
+from pcproxy_dask.pipeline.motion import Motion
+from pcproxy_dask.pipeline.pieces import Piece, Pieces
+from pcproxy_dask.pipeline.publishing import Publisher
+from pcproxy_dask.pipeline.rehearsal import rehearse
 from pcproxy_dask.pipeline.run import survey
-from pcproxy_dask.settings.tables import Overrides, RunFile, load_settings
-from pcproxy_dask.store.layout import SHARD_DATES
+from pcproxy_dask.pipeline.survey import Survey
+from pcproxy_dask.settings.tables import Settings
+from pcproxy_dask.store.segments import is_segment
 from pcproxy_dask.store.store import Store
 from pcproxy_dask.transport.maps import map_bytes
 
 
-class _Row(NamedTuple):
+class Cost(NamedTuple):
     stage: str
     tasks: int
     fetch_bytes: int
@@ -38,29 +41,32 @@ class _Row(NamedTuple):
     workers_per_task: int = 1
 
 
-def plan(
-    run_file: RunFile,
-    overrides: Overrides = None,
-    *,
-    overwrite: bool = False,
-    workers: int | None = None,
-    scheduler: str | None = None,
-) -> pd.DataFrame:
-    """For each stage: its tasks, the bytes to fetch and to store, a worker's memory, and how
-    many workers share one task.
+def foresee(settings: Settings, runner: Runner, *, overwrite: bool = False) -> list[Cost]:
+    """The cost of each stage. What a run would refuse is refused."""
+    found = survey(settings, runner, overwrite)
+    found.warn_of_clipping()
+    inputs, is_known = rehearse(found)
+    changed = changes.all_changes(found.plan, inputs)
+    if not (is_known or overwrite):
+        warn(
+            "Some inputs behind the stored results would be read again, and are too large or too "
+            "far to try here. If they hold the same, less is redone; if not, the run stops."
+        )
+    elif not overwrite:
+        changes.refuse(settings.store, changed)
 
-    It refuses what `run` would refuse at its start, writes nothing and starts no worker. The
-    observations are not read, so their share of the store and of memory is left out.
-    """
-    settings = load_settings(run_file, overrides)
-    settings.store.exists()
-    with Runner(settings.tables.cluster, workers=workers, scheduler=scheduler) as runner:
-        outlines, sources = survey(settings, runner, overwrite=overwrite)
-        sources.coverage.warn_of_clipping()
-        rows = [*_ingest(sources), _maps(outlines, sources)]
-        rows += [_method(outline, sources, runner) for outline in outlines]
-    _warn_of_room(settings.store, sum(row.store_bytes for row in rows))
-    return pd.DataFrame(rows).set_index("stage")
+    lacking: list[Piece] = []
+    methods = []
+    for name, outline in found.plan.outlines.items():
+        is_discarded = overwrite and bool(changed[name])
+        outline = changes.still_good(outline, inputs) if is_discarded else outline
+        pieces = Pieces(outline, inputs, renew=overwrite)
+        own, cost = _method(found, pieces, runner, is_discarded)
+        lacking += own
+        methods.append(cost)
+    costs = [*_ingest(found), _maps(settings, inputs.motion, lacking), *methods]
+    _warn_of_room(settings.store, sum(cost.store_bytes for cost in costs))
+    return costs
 
 
 def _warn_of_room(store: Store, needed: int) -> None:
@@ -74,58 +80,51 @@ def _warn_of_room(store: Store, needed: int) -> None:
             )
 
 
-def _ingest(sources: Sources) -> Iterator[_Row]:
-    files = sources.observations
-    yield _Row("observations", len(files.lacking), files.bytes_to_fetch, 0, WORKER_BYTES)
-    for winds in sources.winds:
-        surface = 4 * len(winds.fields) * len(winds.archive.lat) * len(winds.archive.lon)
-        stored = surface * sum(len(gap.ticks) * len(gap.array.thetas) for gap in winds.gaps)
-        yield _Row(
+def _ingest(found: Survey) -> Iterator[Cost]:
+    files = found.observations
+    yield Cost("observations", len(files.lacking), files.bytes_to_fetch, 0, WORKER_BYTES)
+    for winds in found.winds:
+        stored = sum(map(winds.stored_bytes, winds.gaps))
+        yield Cost(
             winds.stage, len(winds.gaps), winds.bytes_to_fetch, stored, winds_memory(winds).total
         )
 
 
-def _maps(outlines: list[Outline], sources: Sources) -> _Row:
-    lacking = sources.motion().lacking_maps(
-        (theta, sources.coverage.span(outline.needs()))
-        for outline in outlines
-        if outline.method.uses_maps
-        for theta in outline.settings.thetas
-    )
+def _maps(settings: Settings, motion: Motion, pieces: list[Piece]) -> Cost:
+    lacking = motion.lacking_maps(demand for piece in pieces for demand in piece.demands())
     step_bytes = {maps: map_bytes(maps.grid) * len(maps.winds.thetas) for maps in lacking}
     stored = sum(step_bytes[maps] * len(steps) for maps, steps in lacking.items())
-    memory = maps_memory(outlines[0].settings).total
-    return _Row("maps", sum(map(len, lacking.values())), 0, stored, memory)
+    memory = maps_memory(settings.grid, len(settings.thetas)).total
+    return Cost("maps", sum(map(len, lacking.values())), 0, stored, memory)
 
 
-def _method(outline: Outline, sources: Sources, runner: Runner) -> _Row:
-    settings, method = outline.settings, outline.method
-    is_reusable = not outline.setting_changes()
-    stored = {
-        (theta, entry["first"], entry["last"])
-        for entry in filter(is_segment, outline.entries.values() if is_reusable else ())
-        for theta in entry["thetas"]
-    }
-    tasks = dates_lacking = 0
-    for theta in settings.thetas:
-        dates = outline.dates((theta,))
-        lacking = [
-            segment
-            for segment in method.segments(dates)
-            if (theta, *map(settings.clock.seconds, segment[[0, -1]])) not in stored
-        ]
-        count = sum(map(len, lacking))
-        prepares = bool(lacking and method.preparation_needs(dates))
-        tasks += prepares + len(lacking) + math.ceil(count / SHARD_DATES)
-        dates_lacking += count
-    layout = results_layout(outline, [{"first": 0, "last": 0, "thetas": settings.thetas}], "")
+def _method(
+    found: Survey, pieces: Pieces, runner: Runner, is_discarded: bool
+) -> tuple[list[Piece], Cost]:
+    """The pieces that the store lacks, and their cost with that of publishing them."""
+    settings, outline, method = found.plan.settings, pieces.outline, pieces.outline.method
+    segments = list(pieces.segments(outline.entries))
+    replaced = pieces.replaced(outline.entries, segments)
+    entries = {name: entry for name, entry in outline.entries.items() if name not in replaced}
+    lacking = [p for p in (*pieces.preparations.values(), *segments) if p.stamp not in entries]
+    awaited = [piece for piece in lacking if is_segment(piece.entry)]
+    publisher = Publisher(
+        settings,
+        replace(outline, entries=entries),
+        [piece.entry for piece in awaited],
+        pieces.inputs.observations,
+    )
+    shards = publisher.shards if is_discarded else publisher.stale
+
     # A map is kept twice: on the method's nodes, and on the output grid.
-    both = 1 + method.nodes(settings.grid).node_count / (len(layout.lat) * len(layout.lon))
-    date_bytes = sum(
+    layout, nodes = publisher.layout, method.nodes(settings.grid).node_count
+    both = 1 + nodes / (len(layout.lat) * len(layout.lon))
+    field_bytes = sum(
         4 * math.prod(layout.shape(variable).values()) * (both if NODE in variable.dims else 2)
         for variable in layout.variables.values()
     )
-    memory = task_memory(outline, sources.coverage)
+    fields = sum(len(piece.dates) * len(piece.problem.thetas) for piece in awaited)
+    memory = task_memory(outline, settings.grid, found.coverage)
     size = team_size(method.name, memory, runner)
-    stored_bytes = round(dates_lacking * date_bytes)
-    return _Row(method.name, tasks, 0, stored_bytes, memory.shared(size).total, size)
+    tasks, stored = len(lacking) + len(shards), round(fields * field_bytes)
+    return lacking, Cost(method.name, tasks, 0, stored, memory.shared(size).total, size)

@@ -1,7 +1,7 @@
 """Whether the winds cover what is asked of them. This is settled before any work."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from functools import reduce
 
 from pcproxy_dask.clock import spell
@@ -13,20 +13,21 @@ from pcproxy_dask.sources.winds.archive import WindArchive, open_archive
 from pcproxy_dask.transport.span import Span
 
 
-class ShortRecordError(InputError):
-    """The winds do not cover the time that a method cannot do without."""
-
-
 class Coverage:
-    """The part of the winds' source that some needs draw on. `needs` is keyed by who has them."""
+    """The part of the winds' source that some needs draw on.
 
-    def __init__(self, settings: Settings, needs: Mapping[str, Needs]) -> None:
-        self._settings, self._needs = settings, needs
-        clock, options = settings.clock, settings.tables.winds
-        wanted = reduce(Span.hull, (each.wanted for each in needs.values()))
+    `needs`, keyed by who has them, must be met. Those in `also` are met as far as the winds go.
+    """
+
+    def __init__(
+        self, settings: Settings, needs: Mapping[str, Needs], also: Iterable[Needs] = ()
+    ) -> None:
+        self.clock, self._options = clock, options = settings.clock, settings.tables.winds
+        self._start = settings.times[0]
+        wanted = reduce(Span.hull, (each.wanted for each in (*needs.values(), *also)))
         start, end = map(clock.time, wanted.rounded_out(clock.step_days))
         if options.steady:
-            start = end = settings.times[0]
+            start = end = self._start
         self.archive: WindArchive = open_archive(options, settings.base, start, end)
         self.record = Span(-math.inf, math.inf)
         if not options.steady:
@@ -34,15 +35,20 @@ class Coverage:
             self.record = self.record.rounded_in(clock.step_days)
         for name, each in needs.items():
             if not self.record.covers(each.required):
-                raise ShortRecordError(self._shortfall(name, each.required))
+                raise InputError(self._shortfall(name, each.required))
 
     def span(self, needs: Needs) -> Span:
         """What is wanted and there, in whole steps."""
-        return needs.wanted.rounded_out(self._settings.clock.step_days).clipped(self.record)
+        return needs.wanted.rounded_out(self.clock.step_days).clipped(self.record)
 
-    def warn_of_clipping(self) -> None:
-        self.archive.warn_if_out_of_season(self._settings.times[0])
-        for name, each in self._needs.items():
+    def map_count(self, needs: Needs) -> int:
+        """How many distinct maps their chain has."""
+        steps = len(self.span(needs).steps(self.clock.step_days))
+        return min(steps, 1) if self._options.steady else steps
+
+    def warn_of_clipping(self, needs: Mapping[str, Needs]) -> None:
+        self.archive.warn_if_out_of_season(self._start)
+        for name, each in needs.items():
             if not self.record.covers(each.observations):
                 warn(
                     f"{name} would use observations from {self._spell(each.observations)}. The "
@@ -51,7 +57,7 @@ class Coverage:
                 )
 
     def _shortfall(self, name: str, required: Span) -> str:
-        source = redact(", ".join(self._settings.tables.winds.source[:3]))
+        source = redact(", ".join(self._options.source[:3]))
         first, last = map(spell, self.archive.record)
         remedy = "Add winds, change `start` and `end`, or shorten the method's integration time."
         if first == last:
@@ -62,4 +68,4 @@ class Coverage:
         )
 
     def _spell(self, span: Span) -> str:
-        return " to ".join(spell(self._settings.clock.time(day)) for day in span)
+        return " to ".join(spell(self.clock.time(day)) for day in span)

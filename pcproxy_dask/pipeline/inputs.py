@@ -1,68 +1,20 @@
-"""Everything that the methods read: found and checked, then brought into the store."""
+"""A run's inputs in the store, and the digests that tie results to them."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from functools import reduce
-from pathlib import Path
 
-from pcproxy_dask.clusters.runner import Runner
+from pcproxy_dask.clock import Clock
 from pcproxy_dask.methods.interface import Method, Needs
 from pcproxy_dask.pipeline.coverage import Coverage
 from pcproxy_dask.pipeline.motion import Motion
-from pcproxy_dask.pipeline.observation_ingest import ObservationIngest
 from pcproxy_dask.pipeline.problem import StoredProblem
-from pcproxy_dask.pipeline.wind_ingest import POTENTIAL_VORTICITY, WIND, WindIngest
-from pcproxy_dask.settings.tables import Settings
-from pcproxy_dask.sources.fetching.addresses import SourceFile
-from pcproxy_dask.sources.observations.reading import list_files
 from pcproxy_dask.store.ledger import Entry
 from pcproxy_dask.store.observations import Keep, ObservationIndex
-from pcproxy_dask.transport.span import Span
-
-_FOLDERS_TRIED = 8
-
-
-class Sources:
-    """A run's sources, checked against its methods' needs. Making one writes nothing."""
-
-    def __init__(self, settings: Settings, needs: Mapping[str, Needs]) -> None:
-        self._settings = settings
-        observed = reduce(Span.hull, (each.observations for each in needs.values()))
-        start, end = map(settings.clock.time, observed.widened(1, 1))  # digests are of whole days
-        files = list_files(settings.tables.observations, settings.base, start, end)
-
-        self.coverage = Coverage(settings, needs)
-        archive = self.coverage.archive
-        uses_vorticity = any(method.uses_potential_vorticity for method in settings.methods)
-        kinds = [WIND, POTENTIAL_VORTICITY] if uses_vorticity else [WIND]
-        archive.check_isentropes(settings.thetas, sum(kinds, ()))
-        self.winds = [WindIngest(settings, archive, fields) for fields in kinds]
-        self.observations = ObservationIngest(settings, files, archive)
-        self._observation_files = files
-
-    def local_files(self) -> list[str]:
-        """Some that the workers will read: one from each of a few folders."""
-        files = list(self._observation_files) if self.observations.lacking else []
-        if any(winds.gaps for winds in self.winds):
-            by_time = self.coverage.archive.files.values()
-            files += [file for each in by_time for file in (*each[0], *each[-1])]
-        return _one_a_folder(files)
-
-    def ingest(self, runner: Runner) -> "Inputs":
-        observations = self.observations.run(runner)  # first, as it is quick and oftener wrong
-        for winds in self.winds:
-            winds.run(runner)
-        return Inputs(self._settings, self.coverage, self.motion(), observations)
-
-    def motion(self) -> Motion:
-        return Motion(self._settings, *(winds.arrays for winds in self.winds))
 
 
 @dataclass(frozen=True)
 class Inputs:
-    """A run's inputs in the store."""
-
-    settings: Settings
+    clock: Clock
     coverage: Coverage
     motion: Motion
     observations: ObservationIndex
@@ -72,7 +24,7 @@ class Inputs:
     def problem(self, method: Method, thetas: Sequence[float], needs: Needs) -> StoredProblem:
         span = self.coverage.span(needs)
         observed = needs.observations.clipped(span)
-        first, last = map(self.settings.clock.seconds, observed)
+        first, last = map(self.clock.seconds, observed)
         return StoredProblem(
             tuple(map(self.motion.isentrope, thetas)),
             span,
@@ -88,7 +40,7 @@ class Inputs:
 
         The times stop where the records now do, so what is later added beyond is no change.
         """
-        first, last = map(self.settings.clock.seconds, problem.observed)
+        first, last = map(self.clock.seconds, problem.observed)
         earliest, latest = self.observations.extent(problem.thetas)
         times = {
             "winds": self.motion.times(problem.span),
@@ -113,8 +65,3 @@ class Inputs:
         if kind == "observations":
             return self.observations.digest(thetas, first, last)
         return self.motion.digest(thetas, first, last, vorticity=method.uses_potential_vorticity)
-
-
-def _one_a_folder(files: Iterable[SourceFile]) -> list[str]:
-    local = {Path(file.address).parent: file.address for file in files if not file.remote}
-    return sorted(local.values())[:: len(local) // _FOLDERS_TRIED + 1]

@@ -1,7 +1,6 @@
 """How much memory a task needs, and whether a worker has it."""
 
 import math
-from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -12,10 +11,12 @@ from pcproxy_dask.clusters.runner import Runner
 from pcproxy_dask.errors import InputError
 from pcproxy_dask.methods.interface import NODE
 from pcproxy_dask.pipeline.coverage import Coverage
-from pcproxy_dask.pipeline.inputs import Inputs, Sources
+from pcproxy_dask.pipeline.inputs import Inputs
 from pcproxy_dask.pipeline.outline import Outline
+from pcproxy_dask.pipeline.plan import Plan
+from pcproxy_dask.pipeline.survey import Survey
 from pcproxy_dask.pipeline.wind_ingest import WindIngest
-from pcproxy_dask.settings.tables import Settings
+from pcproxy_dask.sphere.hemispheres import HemisphereGrid
 from pcproxy_dask.store.observations import ObservationIndex
 from pcproxy_dask.store.winds import BLOCK
 from pcproxy_dask.transport.maps import map_bytes
@@ -47,14 +48,16 @@ class TaskMemory(NamedTuple):
 
 
 def task_memory(
-    outline: Outline, coverage: Coverage, observations: ObservationIndex | None = None
+    outline: Outline,
+    grid: HemisphereGrid,
+    coverage: Coverage,
+    observations: ObservationIndex | None = None,
 ) -> TaskMemory:
     """Before the observations are read, this leaves out what depends on their number."""
-    settings, method = outline.settings, outline.method
-    grid, clock = settings.grid, settings.clock
-    groups: list[tuple[float, ...]] = [(theta,) for theta in settings.thetas]
+    method, clock = outline.method, outline.clock
+    groups: list[tuple[float, ...]] = [(theta,) for theta in outline.thetas]
     if observations and method.joint:
-        groups = observations.linked(settings.thetas)
+        groups = observations.linked(outline.thetas)
     maps_stored = 2 + sum(
         np.prod([method.dimensions()[dim] for dim in variable.dims[:-1]], dtype=int)
         for variable in method.diagnostics().values()
@@ -66,14 +69,13 @@ def task_memory(
         needs = method.needs(dates)
         between = [clock.seconds(day) for day in needs.observations]
         count = max(observations.count(group, *between) for group in groups) if observations else 0
-        steps = len(coverage.span(needs).steps(clock.step_days)) if method.uses_maps else 0
-        steps = min(steps, 1) if settings.tables.winds.steady else steps
+        steps = coverage.map_count(needs) if method.uses_maps else 0
         levels = max(map(len, groups))
         working = method.working_bytes(grid, clock.step_days, dates, count)
         chain = map_bytes(grid) * steps
         return TaskMemory(levels * chain, levels * (working + date_bytes * len(dates)))
 
-    return max(map(of_segment, method.segments(outline.dates(settings.thetas))), key=sum)
+    return max(map(of_segment, method.segments(outline.dates(outline.thetas))), key=sum)
 
 
 def winds_memory(winds: WindIngest) -> TaskMemory:
@@ -83,9 +85,9 @@ def winds_memory(winds: WindIngest) -> TaskMemory:
     return TaskMemory(0, 4 * BLOCK * levels * surface)
 
 
-def maps_memory(settings: Settings) -> TaskMemory:
+def maps_memory(grid: HemisphereGrid, levels: int) -> TaskMemory:
     """One task holds a step's maps on all the isentropes likewise, and one map's trajectories."""
-    return TaskMemory(0, (4 * len(settings.thetas) + 16) * map_bytes(settings.grid))
+    return TaskMemory(0, (4 * levels + 16) * map_bytes(grid))
 
 
 def check_memory(name: str, needed: TaskMemory, limit: int | None) -> None:
@@ -118,19 +120,21 @@ def team_size(name: str, needed: TaskMemory, runner: Runner) -> int:
     return size
 
 
-def check_stages(outlines: Sequence[Outline], sources: Sources, runner: Runner) -> None:
+def check_stages(survey: Survey, runner: Runner) -> None:
     """Refuse a run of which any stage cannot fit, as far as can be told before it starts."""
-    for outline in outlines:
-        team_size(outline.method.name, task_memory(outline, sources.coverage), runner)
-    limit = runner.task_memory()
-    for winds in sources.winds:
+    settings, limit = survey.plan.settings, runner.task_memory()
+    for name, outline in survey.plan.outlines.items():
+        team_size(name, task_memory(outline, settings.grid, survey.coverage), runner)
+    for winds in survey.winds:
         check_memory(_READING_WINDS, winds_memory(winds), limit)
-    if any(outline.method.uses_maps for outline in outlines):
-        check_memory(_BUILDING_MAPS, maps_memory(outlines[0].settings), limit)
+    if any(method.uses_maps for method in settings.methods):
+        check_memory(_BUILDING_MAPS, maps_memory(settings.grid, len(settings.thetas)), limit)
 
 
-def fitted_to_memory(inputs: Inputs, outlines: Iterable[Outline], runner: Runner) -> Inputs:
+def fitted_to_memory(plan: Plan, inputs: Inputs, runner: Runner) -> Inputs:
     """The inputs, with each method's chains spread as far as need be. Refuses what cannot fit."""
-    needs = {o.method.name: task_memory(o, inputs.coverage, inputs.observations) for o in outlines}
-    sizes = {name: team_size(name, needed, runner) for name, needed in needs.items()}
+    grid, sizes = plan.settings.grid, {}
+    for name, outline in plan.outlines.items():
+        needed = task_memory(outline, grid, inputs.coverage, inputs.observations)
+        sizes[name] = team_size(name, needed, runner)
     return replace(inputs, team_sizes=sizes)

@@ -9,7 +9,7 @@ from pcproxy_dask.pipeline.problem import StoredIsentrope
 from pcproxy_dask.settings.tables import Settings
 from pcproxy_dask.store.maps import MapArray
 from pcproxy_dask.store.stamps import stamp
-from pcproxy_dask.store.winds import Checksums, WindArray
+from pcproxy_dask.store.winds import Checksums
 from pcproxy_dask.transport.span import Span
 
 Demand = tuple[float, Span]  # an isentrope, and the time for which its maps are wanted
@@ -19,7 +19,7 @@ class Motion:
     """The stored winds, and potential vorticity if any method uses it, on each isentrope."""
 
     def __init__(
-        self, settings: Settings, winds: Sequence[WindArray], vorticity: Sequence[WindArray] = ()
+        self, settings: Settings, winds: Sequence[Checksums], vorticity: Sequence[Checksums] = ()
     ) -> None:
         tables = settings.tables
         self._clock = settings.clock
@@ -82,5 +82,5 @@ class Motion:
             maps.ledger.fold()
 
 
-def _by_theta(arrays: Sequence[WindArray]) -> dict[float, Checksums]:
-    return {theta: each for each in map(Checksums, arrays) for theta in each.array.thetas}
+def _by_theta(arrays: Sequence[Checksums]) -> dict[float, Checksums]:
+    return {theta: each for each in arrays for theta in each.array.thetas}

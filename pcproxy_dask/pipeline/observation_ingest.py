@@ -1,17 +1,19 @@
 """The stage that reads observation files into the store."""
 
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 
 from pcproxy_dask.clusters.runner import Runner
 from pcproxy_dask.clusters.tasks import Task
 from pcproxy_dask.errors import warn
 from pcproxy_dask.settings.tables import Settings, WindSettings
 from pcproxy_dask.sources.fetching.addresses import SourceFile
+from pcproxy_dask.sources.fetching.catalog import find_entry
 from pcproxy_dask.sources.observations.options import ObservationSource
 from pcproxy_dask.sources.observations.reading import check_usable, read_files
 from pcproxy_dask.sources.winds.archive import WindArchive, open_archive
@@ -20,6 +22,7 @@ from pcproxy_dask.store.observations import (
     CURRENT,
     FOLDER,
     ObservationIndex,
+    describe_batch,
     write_batch,
 )
 from pcproxy_dask.store.stamps import stamp
@@ -33,46 +36,54 @@ class ObservationIngest:
     """A run's observation files in batches, and which of those the store lacks."""
 
     def __init__(self, settings: Settings, files: list[SourceFile], archive: WindArchive) -> None:
-        self._settings = settings
-        self._files = files
-        self._ledger = Ledger(settings.store, FOLDER)
+        self.files = files
+        self._store, self._ledger = settings.store, Ledger(settings.store, FOLDER)
         options, winds = settings.tables.observations, settings.tables.winds
+        # An archive is read for a run's dates alone.
+        self.has_all_rows = not any(find_entry(source, settings.base) for source in options.source)
         recipe = options.model_dump(
-            mode="json", exclude={"source", "strict"}, exclude_defaults=True
+            mode="json", exclude={"source", "strict", "reference", "scale"}, exclude_defaults=True
         )
         self._batches = {
             stamp(recipe, settings.thetas, [file.fingerprint for file in batch]): batch
             for batch in _in_batches(files)
         }
-        self._temperature = stamp(
-            winds.model_dump(mode="json", exclude_defaults=True), str(archive.record)
+        temperature = stamp(
+            winds.model_dump(mode="json", exclude={"trust"}, exclude_defaults=True),
+            str(archive.record),
         )
+        self._reader = _Reader(options, settings.thetas, winds, settings.base, temperature)
         entries = self._ledger.entries()
-        self.lacking = [name for name in self._batches if not self._is_good(entries.get(name))]
+        self._good = {n: entries[n] for n in self._batches if self._is_good(entries.get(n))}
+        self.lacking = [name for name in self._batches if name not in self._good]
 
     @property
     def bytes_to_fetch(self) -> int:
         return sum(file.size or 0 for name in self.lacking for file in self._batches[name])
 
+    def rehearse(self, most_bytes: int) -> tuple[ObservationIndex, bool]:
+        """The index that a run would have, and whether it is whole: only local files are read."""
+        files = [file for name in self.lacking for file in self._batches[name]]
+        is_near = not any(file.remote for file in files)
+        if not (is_near and sum(file.size or 0 for file in files) <= most_bytes):
+            return ObservationIndex(self._store, self._good), False
+        read = {name: self._reader.read(self._batches[name])[1] for name in self.lacking}
+        return self._checked(self._good | read), True
+
     def run(self, runner: Runner) -> ObservationIndex:
-        settings, options = self._settings, self._settings.tables.observations
         self._ledger.fold(without=self.lacking)
-        reader = _Reader(
-            options, settings.thetas, settings.tables.winds, settings.base, self._temperature
-        )
         tasks = (
-            Task(reader.ingest_observations, self._ledger, name, self._batches[name])
+            Task(self._reader.ingest_observations, self._ledger, name, self._batches[name])
             for name in self.lacking
         )
-        caps = [file.max_requests for file in self._files if file.max_requests]
+        caps = [file.max_requests for file in self.files if file.max_requests]
         runner.run("observations", tasks, len(self.lacking), at_once=min(caps, default=None))
+        return self._checked(self._ledger.fold())
 
-        entries = self._ledger.fold()
-        index = ObservationIndex(settings.store, {name: entries[name] for name in self._batches})
-        tally = Tally(index)
-        check_usable(
-            tally.files, tally.rows, tally.unreadable, tally.dropped, options, settings.thetas
-        )
+    def _checked(self, entries: dict[str, Entry]) -> ObservationIndex:
+        index = ObservationIndex(self._store, {name: entries[name] for name in self._batches})
+        tally, options, thetas = Tally(index), self._reader.options, self._reader.thetas
+        check_usable(tally.files, tally.rows, tally.unreadable, tally.dropped, options, thetas)
         for message in list(tally.unreadable.values())[:_UNREADABLE_NAMED]:
             warn(f"Skipped an unreadable file. {message}")
         if len(tally.unreadable) > _UNREADABLE_NAMED:
@@ -80,23 +91,24 @@ class ObservationIngest:
             warn(f"Also skipped as unreadable: {', '.join(others)}")
         return index
 
-    def adopt(self) -> None:
-        """Make these the store's observations, and delete earlier readings of the same files."""
-        store = self._settings.store
-        if store.read_json(CURRENT) == list(self._batches):
-            return
-        store.write_json(CURRENT, list(self._batches))
-        names = {file.name for file in self._files}
+    def adopt(self, keep: Collection[str] = ()) -> None:
+        """Make these the store's observations, and delete earlier readings of the same files.
+
+        The batches in `keep` stay, as other results were made from them.
+        """
+        store, wanted = self._store, {*self._batches, *keep}
+        store.update_json(CURRENT, list(self._batches))
+        names = {file.name for file in self.files}
         outdated = [
             name
             for name, entry in self._ledger.entries().items()
-            if name not in self._batches and not names.isdisjoint(entry["files"])
+            if name not in wanted and not names.isdisjoint(entry["files"])
         ]
         self._ledger.fold(without=outdated)
         store.remove(*(f"{FOLDER}/{name}" for name in outdated))
 
     def _is_good(self, entry: Entry | None) -> bool:
-        if entry is None or entry["temperature"] not in (None, self._temperature):
+        if entry is None or entry["temperature"] not in (None, self._reader.temperature_stamp):
             return False
         return not any("://" in name for name in entry["unreadable"])  # a server may have mended
 
@@ -136,6 +148,11 @@ class _Reader:
     temperature_stamp: str
 
     def ingest_observations(self, ledger: Ledger, name: str, files: list[SourceFile]) -> None:
+        table, entry = self.read(files)
+        write_batch(ledger.store, name, table)
+        ledger.record(name, entry)
+
+    def read(self, files: list[SourceFile]) -> tuple[pd.DataFrame, Entry]:
         entry: Entry = {"files": [file.name for file in files], "temperature": None}
 
         def temperature(start: np.datetime64, end: np.datetime64) -> WindArchive:
@@ -143,10 +160,10 @@ class _Reader:
             return open_archive(self.winds, self.base, start, end)
 
         reading = read_files(files, self.options, self.thetas, temperature)
-        entry |= write_batch(ledger.store, name, reading.table)
+        entry |= describe_batch(reading.table)
         entry |= {
             "units": reading.units,
             "dropped": {reason: int(count) for reason, count in reading.dropped.items()},
             "unreadable": reading.unreadable,
         }
-        ledger.record(name, entry)
+        return reading.table, entry

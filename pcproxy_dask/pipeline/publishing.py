@@ -14,8 +14,8 @@ import scipy.sparse
 from pcproxy_dask.clock import Clock, spell
 from pcproxy_dask.clusters.tasks import Task
 from pcproxy_dask.methods.interface import NODE, Estimate, Status
-from pcproxy_dask.pipeline.outline import Outline, is_segment
-from pcproxy_dask.pipeline.segments import Shelf
+from pcproxy_dask.pipeline.outline import Outline
+from pcproxy_dask.settings.tables import Settings
 from pcproxy_dask.sphere.geometry import Grid, unit_vectors
 from pcproxy_dask.sphere.hemispheres import HemisphereGrid
 from pcproxy_dask.store.layout import (
@@ -25,59 +25,76 @@ from pcproxy_dask.store.layout import (
     remove_results,
     round_spacing,
 )
-from pcproxy_dask.store.ledger import Entry, Ledger
+from pcproxy_dask.store.ledger import Entry
+from pcproxy_dask.store.observations import ObservationIndex
+from pcproxy_dask.store.segments import Shelf
 from pcproxy_dask.store.stamps import stamp
 from pcproxy_dask.version import VERSION
 
-
-def published(shelf: Shelf) -> Ledger:
-    """For each shard: a digest of its segments, and the lowest value of each negative field."""
-    return Ledger(shelf.store, f"{shelf.folder}/published")
-
-
-def results_layout(outline: Outline, segments: Sequence[Entry], units: str) -> Layout:
-    """The layout that holds all these segments."""
-    settings, method = outline.settings, outline.method
-    first, last = min(s["first"] for s in segments), max(s["last"] for s in segments)
-    return Layout(
-        method,
-        range(first, last + 1, settings.tables.interval),
-        tuple(sorted({theta for segment in segments for theta in segment["thetas"]})),
-        settings.tables.output.resolution or round_spacing(method.nodes(settings.grid).spacing),
-        settings.tables.observations.species,
-        units,
-    )
+Shard = tuple[float, int]  # an isentrope, and the number of a run of `SHARD_DATES` dates
 
 
 class Publisher:
-    """Lays out a method's results, and gives each shard's task once its segments are done."""
+    """Lays out a method's results, and gives each shard's task once its segments are done.
 
-    def __init__(self, outline: Outline, awaited: Sequence[Entry], units: str) -> None:
-        self._outline, self._shelf = outline, outline.shelf
-        segments = [*filter(is_segment, outline.entries.values()), *awaited]
-        layout = results_layout(outline, segments, units)
-        settings = outline.settings
+    Making one writes nothing. `awaited` are the entries of the segments still to be solved.
+    """
+
+    def __init__(
+        self,
+        settings: Settings,
+        outline: Outline,
+        awaited: Sequence[Entry],
+        observations: ObservationIndex,
+    ) -> None:
+        method, self._shelf = outline.method, outline.shelf
+        segments = sorted([*outline.segments, *awaited], key=lambda s: (s["first"], s["last"]))
+        self.layout = layout = Layout(
+            method,
+            range(segments[0]["first"], max(s["last"] for s in segments) + 1, outline.asked.step),
+            tuple(sorted({theta for segment in segments for theta in segment["thetas"]})),
+            settings.tables.output.resolution or round_spacing(method.nodes(settings.grid).spacing),
+            outline.recipe.species,
+            observations.units,
+        )
+        self._settings = settings.shareable(method)
         self._writer = _ShardWriter(self._shelf, layout, settings.tables.grid.size, settings.clock)
 
-        self._shards = defaultdict[tuple[float, int], list[str]](list)
-        for segment in sorted(segments, key=lambda entry: (entry["first"], entry["last"])):
+        self.shards = defaultdict[Shard, list[str]](list)
+        for segment in segments:
             first, last = (
                 layout.times.index(segment[end]) // SHARD_DATES for end in ("first", "last")
             )
             for theta in segment["thetas"]:
                 for number in range(first, last + 1):
-                    self._shards[theta, number].append(segment["stamp"])
+                    self.shards[theta, number].append(segment["stamp"])
 
-        stale = self._lay_out(layout)
-        self.task_count = len(stale)
+        stored, written = settings.store.attributes(outline.shelf.group), self._shelf.published
+        digests = {name: entry["segments"] for name, entry in written.entries().items()}
+        stale = [s for s, stamps in self.shards.items() if digests.get(_name(*s)) != stamp(stamps)]
+        # An earlier revision's results stay as they are, though it had other diagnostics.
+        is_kept = stored and outline.is_older and not stale and self._is_listed()
+        self._is_in_place = is_kept or layout.holds_in_place(stored)
+        self.stale = stale if self._is_in_place else list(self.shards)
+
         awaited_stamps = {entry["stamp"] for entry in awaited}
-        self._awaiting = {
-            shard: awaited_stamps.intersection(self._shards[shard]) for shard in stale
-        }
-        self._waiting_on = defaultdict[str, list[tuple[float, int]]](list)
+        self._awaiting = {s: awaited_stamps.intersection(self.shards[s]) for s in self.stale}
+        self._waiting_on = defaultdict[str, list[Shard]](list)
         for shard, stamps in self._awaiting.items():
             for name in stamps:
                 self._waiting_on[name].append(shard)
+
+    def lay_out(self) -> None:
+        """Make room for the results."""
+        store, group, ledger = self._shelf.store, self._shelf.group, self._shelf.published
+        if not self._is_in_place:
+            store.write_json(self._shelf.edition_key, uuid.uuid4().hex)
+            remove_results(store, group)
+            store.remove(ledger.folder)
+            self.layout.create(store, group)
+        ledger.fold(without=[_name(*shard) for shard in self.stale])
+        if self.stale or not self._is_listed():
+            self.layout.commit(store, group, self._attributes())
 
     def tasks_ready(self) -> Iterator[Task]:
         """Of the shards that wait for nothing from the start."""
@@ -90,34 +107,17 @@ class Publisher:
                 yield self._task(shard)
 
     def finish(self) -> None:
-        published(self._shelf).fold()
+        self._shelf.published.fold()
         self._shelf.sweep()
 
-    def _task(self, shard: tuple[float, int]) -> Task:
-        return Task(self._writer.publish, *shard, self._shards[shard])
+    def _is_listed(self) -> bool:
+        return self._shelf.group in listed_groups(self._shelf.store)
 
-    def _lay_out(self, layout: Layout) -> list[tuple[float, int]]:
-        """Make room for the results, and return the shards that must be written."""
-        store, group, ledger = self._shelf.store, self._shelf.group, published(self._shelf)
-        stored = store.attributes(group)
-        if not layout.holds_in_place(stored):
-            store.write_json(self._shelf.edition_key, uuid.uuid4().hex)
-            remove_results(store, group)
-            store.remove(ledger.folder)
-            layout.create(store, group)
-        entries = ledger.entries()
-        stale = [
-            shard
-            for shard, segments in self._shards.items()
-            if entries.get(_name(*shard), {}).get("segments") != stamp(segments)
-        ]
-        ledger.fold(without=[_name(*shard) for shard in stale])
-        if stale or group not in listed_groups(store):
-            layout.commit(store, group, self._attributes(layout))
-        return stale
+    def _task(self, shard: Shard) -> Task:
+        return Task(self._writer.publish, *shard, self.shards[shard])
 
-    def _attributes(self, layout: Layout) -> dict[str, Any]:
-        method = self._outline.method
+    def _attributes(self) -> dict[str, Any]:
+        layout, method = self.layout, self.layout.method
         axes = {
             "start": spell(layout.times[0]),
             "end": spell(layout.times[-1]),
@@ -130,7 +130,7 @@ class Publisher:
             "references": method.citation,
             "method": method.name,
             "version": VERSION,
-            "settings": json.dumps(axes | self._outline.settings.shareable(method)),
+            "settings": json.dumps(axes | self._settings),
         }
 
 
@@ -164,7 +164,7 @@ class _ShardWriter:
         write("status", np.array([e.status for e in estimates]))
         negative = {time: float(low) for time, low in zip(times, lowest, strict=True) if low < 0}
         entry = {"segments": stamp(segments), "theta": theta, "negative": negative}
-        published(self.shelf).record(_name(theta, number), entry)
+        self.shelf.published.record(_name(theta, number), entry)
 
     def _merged(self, theta: float, times: range, segments: list[str]) -> list[Estimate]:
         found = defaultdict(list)

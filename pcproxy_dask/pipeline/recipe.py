@@ -4,14 +4,19 @@ import json
 from dataclasses import dataclass
 from typing import Any
 
-from pcproxy_dask.clock import seconds
 from pcproxy_dask.methods.interface import Method
 from pcproxy_dask.settings.run_file import flattened
 from pcproxy_dask.settings.tables import Settings
+from pcproxy_dask.sources.observations.units import formula
 from pcproxy_dask.store.stamps import stamp
 
+SPECIES = "observations.species"
+
 # What these tables yield is compared by its content, so a renamed file is no change.
-_INPUTS = ("winds.", "observations.")
+INPUTS = ("winds", "observations", "background")
+
+_APPLIED_LATER = ("observations.reference", "observations.scale")  # to what is already stored
+_OF_NO_EFFECT = ("observations.strict", "winds.trust")
 
 
 @dataclass(frozen=True)
@@ -26,39 +31,58 @@ class Recipe:
         interval = settings.tables.interval
         dates = {
             "output.every_hours": interval / 3600,
-            "the hour of start": int(seconds(settings.times[0])) % interval / 3600,
+            "the hour of start": settings.dates.start % interval / 3600,
         }
         chosen = flattened(settings.shareable(method, exclude_defaults=True))
         return cls(chosen | dates, flattened(settings.shareable(method)) | dates)
 
     @property
+    def species(self) -> str:
+        return self.full[SPECIES]
+
+    @property
     def solver_stamp(self) -> str:
         """Of all that bears on the fields on the method's own grid, but for the inputs."""
-        ignored = (*_INPUTS, "output.resolution")
-        return stamp({k: value for k, value in self.chosen.items() if not k.startswith(ignored)})
+        chosen = self.chosen.items()
+        return stamp({k: v for k, v in chosen if not (_input_of(k) or k == "output.resolution")})
+
+    def is_other_species(self, old: "Recipe") -> bool:
+        return formula(self.species) != formula(old.species)
 
     def changes(self, old: "Recipe") -> list[str]:
-        """In words, each setting that differs, but for the inputs'."""
-        return [
-            self._spell(old, key) for key in self._differing(old) if not key.startswith(_INPUTS)
-        ]
+        """In words, each setting that differs and is sure to change the results."""
+        keys = [SPECIES] if self.is_other_species(old) else []
+        keys += [key for key in self._differing(old) if not _input_of(key)]
+        return [self._spell(old, key) for key in keys]
 
     def input_changes(self, old: "Recipe", kind: str) -> list[str]:
-        """Likewise for `winds` or `observations`. More files in a list are no change."""
+        """Likewise for one of `INPUTS`, which may yield the same. More files are no change."""
         return [
             self._spell(old, key)
             for key in self._differing(old)
-            if key.startswith(f"{kind}.")
-            and not (key.endswith(".source") and set(old.chosen[key]) <= set(self.chosen[key]))
+            if _input_of(key) == kind and not self._names_more_files(old, key)
         ]
 
+    def names_other_inputs(self, old: "Recipe", *kinds: str) -> bool:
+        return any(_input_of(key) in (kinds or INPUTS) for key in self._differing(old))
+
     def _differing(self, old: "Recipe") -> list[str]:
-        keys = sorted(self.chosen.keys() | old.chosen.keys())
+        keys = sorted((self.chosen.keys() | old.chosen.keys()) - {SPECIES, *_OF_NO_EFFECT})
         return [key for key in keys if self.chosen.get(key) != old.chosen.get(key)]
+
+    def _names_more_files(self, old: "Recipe", key: str) -> bool:
+        was, now = old.chosen.get(key), self.chosen.get(key)
+        return key.endswith(".source") and bool(was and now and set(was) <= set(now))
 
     def _spell(self, old: "Recipe", key: str) -> str:
         was, now = (
-            "unset" if value is None else json.dumps(value, ensure_ascii=False)[:200]
+            "unset" if value in (None, []) else json.dumps(value, ensure_ascii=False)[:200]
             for value in (old.full.get(key), self.full.get(key))
         )
         return f"{key} was {was} and is now {now}"
+
+
+def _input_of(key: str) -> str | None:
+    """Which of `INPUTS` a key helps to read, if any."""
+    table = key.partition(".")[0]
+    return table if table in INPUTS and not key.startswith(_APPLIED_LATER) else None

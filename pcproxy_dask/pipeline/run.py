@@ -1,92 +1,82 @@
-"""A run from its settings to its results."""
+"""Carrying out a plan."""
 
-import sys
-
-import xarray as xr
+import contextlib
+from collections.abc import Callable, Iterator, Mapping
 
 from pcproxy_dask.clusters.runner import Runner
-from pcproxy_dask.errors import InputError
-from pcproxy_dask.pipeline.bystanders import mark_bystanders
-from pcproxy_dask.pipeline.coverage import ShortRecordError
-from pcproxy_dask.pipeline.inputs import Inputs, Sources
+from pcproxy_dask.pipeline import changes
+from pcproxy_dask.pipeline.inputs import Inputs
 from pcproxy_dask.pipeline.memory import check_stages, fitted_to_memory
-from pcproxy_dask.pipeline.methods import run_methods
-from pcproxy_dask.pipeline.outline import Outline
-from pcproxy_dask.pipeline.results import results_of
-from pcproxy_dask.pipeline.summary import summarise
-from pcproxy_dask.settings.tables import Overrides, RunFile, Settings, load_settings
+from pcproxy_dask.pipeline.plan import Plan
+from pcproxy_dask.pipeline.solving import run_methods
+from pcproxy_dask.pipeline.survey import Survey
+from pcproxy_dask.settings.tables import Settings
 from pcproxy_dask.store.claim import claimed
+from pcproxy_dask.store.observations import current_batches
+from pcproxy_dask.store.stamps import file_marks
+from pcproxy_dask.store.store import Store
 
 
-def run(
-    run_file: RunFile,
-    overrides: Overrides = None,
-    *,
-    overwrite: bool = False,
-    workers: int | None = None,
-    scheduler: str | None = None,
-    progress: bool = True,
-) -> dict[str, xr.Dataset]:
-    """Compute what the store lacks, and return each method's results, lazily.
+def complete(settings: Settings, runner: Runner, *, overwrite: bool = False) -> Plan:
+    """Bring the store up to the settings, and return the plan as it then stands.
 
-    The tasks go to `workers` local processes or to the `scheduler`; failing those, to the current
-    Dask client; failing that, to the run file's `[cluster]`. `overrides` has dotted keys, as in
-    {"pc.components": 8}. `overwrite` replaces results made with other settings or inputs.
+    Whatever can be refused is, before anything is replaced.
     """
-    settings = load_settings(run_file, overrides)
-    cluster = settings.tables.cluster
-    with Runner(cluster, workers=workers, scheduler=scheduler, progress=progress) as runner:
-        complete(settings, runner, overwrite=overwrite)
-    if progress:
-        print(summarise(settings, runner.tasks_done), file=sys.stderr)
-    return {method.name: results_of(settings, method.name) for method in settings.methods}
+    with surveyed(settings.store, runner, lambda: survey(settings, runner, overwrite)) as found:
+        plan, inputs = found.plan, found.ingest(runner)
+        changed = changes.all_changes(plan, inputs)
+        if not overwrite and any(changed.values()):
+            _mark_refused(plan, inputs, changed)
+            changes.refuse(settings.store, changed)
+        inputs = fitted_to_memory(plan, inputs, runner)
+        plan = _take_over(found, inputs, changed)
+        run_methods([(plan, inputs)], runner, renew=overwrite)
+    return Plan.of(settings)
 
 
-def complete(settings: Settings, runner: Runner, *, overwrite: bool = False) -> Inputs:
-    """Bring the store up to the settings. Whatever can be refused is, before any is replaced."""
-    if not settings.store.exists():
-        survey(settings, runner)  # so that bad input leaves no empty store behind
-    with claimed(settings.store) as claim:
-        outlines, sources = survey(settings, runner, overwrite=overwrite)
-        sources.coverage.warn_of_clipping()
-        with runner.writing(claim, sources.local_files()):
-            inputs = sources.ingest(runner)
-            altered = {outline: outline.input_changes(inputs) for outline in outlines}
-            changes = {o: o.setting_changes() + altered[o] for o in outlines}
-            if not overwrite:
-                _refuse(settings, changes)
-            inputs = fitted_to_memory(inputs, outlines, runner)
-            mark_bystanders(inputs, [change for found in altered.values() for change in found])
-            if changed := [outline for outline in outlines if changes[outline]]:
-                for outline in changed:
-                    outline.discard(inputs)
-                outlines, sources = survey(settings, runner)
-                inputs = fitted_to_memory(sources.ingest(runner), outlines, runner)
-            sources.observations.adopt()
-            run_methods([(outline, inputs) for outline in outlines], runner)
-    return inputs
-
-
-def survey(
-    settings: Settings, runner: Runner, *, overwrite: bool = False
-) -> tuple[list[Outline], Sources]:
+def survey(settings: Settings, runner: Runner, overwrite: bool = False) -> Survey:
     """Check all that can be checked without reading any field or writing anything."""
-    outlines = [Outline(settings, method) for method in settings.methods]
+    plan = Plan.of(settings)
     if not overwrite:
-        _refuse(settings, {outline: outline.setting_changes() for outline in outlines})
-    try:
-        sources = Sources(settings, {o.method.name: o.needs() for o in outlines})
-    except ShortRecordError:  # perhaps only for stored dates that this run does not ask for
-        outlines = [Outline(settings, method, adjoin=False) for method in settings.methods]
-        sources = Sources(settings, {o.method.name: o.needs() for o in outlines})
-    check_stages(outlines, sources, runner)
-    return outlines, sources
+        changes.refuse(settings.store, changes.setting_changes(plan))
+    found = Survey.of(plan)
+    check_stages(found, runner)
+    return found
 
 
-def _refuse(settings: Settings, changes: dict[Outline, list[str]]) -> None:
-    if names := [outline.method.name for outline, found in changes.items() if found]:
-        reasons = dict.fromkeys(change for found in changes.values() for change in found)
-        raise InputError(
-            f"{settings.store} holds results of {' and '.join(names)} that were made otherwise: "
-            f"{'; '.join(reasons)}. Add --overwrite to replace them, or set `store` to a new path."
-        )
+@contextlib.contextmanager
+def surveyed(store: Store, runner: Runner, look: Callable[[], Survey]) -> Iterator[Survey]:
+    """The survey that `look` makes, with the store claimed so that it stays true."""
+    found = None if store.exists() else look()  # so that bad input leaves no empty store behind
+    with claimed(store) as claim:
+        if found is None or not claim.made_the_store:
+            found = look()
+        found.warn_of_clipping()
+        with runner.writing(claim, found.local_files()):
+            yield found
+
+
+def _mark_refused(plan: Plan, inputs: Inputs, changed: Mapping[str, list[str]]) -> None:
+    """So that the commands that read the results say what this run has found."""
+    for name, outline in plan.outlines.items():
+        changes.mark_outdated([outline], inputs, changed[name], has_all_rows=False)
+
+
+def _take_over(found: Survey, inputs: Inputs, changed: Mapping[str, list[str]]) -> Plan:
+    """Discard what has changed, and record the run's settings and inputs as the store's."""
+    plan, store = found.plan, found.plan.settings.store
+    others, seen = changes.bystanders(plan), [c for each in changed.values() for c in each]
+    changes.mark_outdated(others, inputs, seen, has_all_rows=found.observations.has_all_rows)
+    in_use = set()
+    for other in others:  # each keeps the observations that it was made from
+        kept = {"batches": current_batches(store), **other.last_inputs}
+        store.update_json(other.shelf.inputs_key, kept)
+        in_use.update(kept["batches"])
+
+    plan = plan.with_outlines(lambda o: changes.discard(o, inputs) if changed[o.method.name] else o)
+    local = sorted(file.address for file in found.files if not file.remote)
+    last_inputs = {"batches": list(inputs.observations.entries), "files": file_marks(local)}
+    for outline in plan.outlines.values():
+        changes.adopt(outline, last_inputs)
+    found.observations.adopt(keep=in_use)
+    return plan

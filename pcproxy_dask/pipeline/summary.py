@@ -1,73 +1,60 @@
-"""A run's state in words."""
-
-from collections import Counter
+"""A plan in words."""
 
 import numpy as np
-import pandas as pd
 
-from pcproxy_dask.clock import seconds, spell
-from pcproxy_dask.pipeline.observation_ingest import Tally
-from pcproxy_dask.pipeline.publishing import published
-from pcproxy_dask.pipeline.segments import Shelf
-from pcproxy_dask.pipeline.status import MEANINGS, field_status
-from pcproxy_dask.settings.tables import Settings
-from pcproxy_dask.sources.observations.reading import describe_dropped
-from pcproxy_dask.store.observations import ObservationIndex
+from pcproxy_dask.clock import spell
+from pcproxy_dask.methods.interface import Status
+from pcproxy_dask.pipeline.plan import OTHER_SETTINGS, Plan
 
 _STRETCHES_NAMED = 4
+_MEANINGS = {
+    Status.NOT_COMPUTED: "missing",
+    Status.TOO_FEW_OBSERVATIONS: "skipped: too few observations",
+    Status.NOT_CONVERGED: "skipped: the solver did not converge",
+    Status.SINGULAR_FIT: "skipped: the observations or winds do not determine the fit",
+    OTHER_SETTINGS: "missing: the store's were made with other settings",
+}
 
 
-def summarise(settings: Settings, tasks_done: Counter[str]) -> str:
-    """What a run did, where its results are, what it skipped, and which fields go negative."""
-    index = ObservationIndex.current(settings.store)
-    tally = Tally(index)
-    counts = ", ".join(f"{stage} {count:,}" for stage, count in tasks_done.items())
-    lines = [f"Tasks run: {counts}." if counts else "Nothing to compute: the store has it all."]
-    read = f"Observations: {tally.rows:,} from {_count(tally.files, 'file')}."
-    if tally.unreadable:
-        read += f" Skipped {_count(len(tally.unreadable), 'unreadable file')}."
-    lines += [f"{read} {describe_dropped(tally.dropped)}" if tally.dropped else read]
-    fields = field_status(settings)
-    for method in settings.methods:
-        lines += describe_fields(fields[fields["method"] == method.name], settings)
-        lines += describe_negative(settings, method.name, index.units)
-    groups = ", ".join(f"results/{method.name}" for method in settings.methods)
-    return "\n".join([*lines, f"Results are in {settings.store}, under {groups}."])
-
-
-def describe_fields(fields: pd.DataFrame, settings: Settings) -> list[str]:
-    """Lines on one method's rows of `status`."""
-    done = int((fields["status"] == "ok").sum())
-    lines = [f"{fields['method'].iloc[0]}: {done:,} of {_count(len(fields), 'field')} done"]
-    for flag, rows in fields[fields["status"] != "ok"].groupby("status", observed=True):
-        levels = ", ".join(f"{theta:g}" for theta in rows["theta"].unique())
-        when = _stretches(np.unique(seconds(rows["time"])), settings.tables.interval)
-        lines.append(f"  {len(rows):,} {MEANINGS[str(flag)]} ({levels} K; {when})")
+def describe_fields(plan: Plan, method: str) -> list[str]:
+    """A line on how many of a method's fields are done, and others on the rest."""
+    outline, flags = plan.outlines[method], plan.flags[method]
+    done = np.count_nonzero(flags == Status.OK)
+    lines = [f"{method}: {done:,} of {count(flags.size, 'field')} done"]
+    for flag, meaning in _MEANINGS.items():
+        if (found := flags == flag).any():
+            levels = ", ".join(f"{theta:g}" for theta in np.array(outline.thetas)[found.any(1)])
+            when = _stretches(np.array(outline.asked)[found.any(0)], outline.asked.step)
+            lines.append(f"  {found.sum():,} {meaning} ({levels} K; {when})")
+    if objections := plan.objections[method]:
+        lines.append(f"  the stored results are not this run's: {'; '.join(objections)}")
+    elif outline.is_older:
+        lines.append(f"  made by an earlier revision of {method}: --overwrite would improve them")
     return lines
 
 
-def describe_negative(settings: Settings, name: str, units: str) -> list[str]:
+def describe_negative(plan: Plan, method: str, units: str) -> list[str]:
     """A line on the method's fields that go below zero, if any do."""
-    asked = set(seconds(settings.times).tolist())
+    outline = plan.outlines[method]
     lows = [
         (low, int(time))
-        for entry in published(Shelf(settings.store, f"results/{name}")).entries().values()
-        if entry["theta"] in settings.thetas
+        for entry in outline.shelf.published.entries().values()
+        if entry["theta"] in outline.thetas and not plan.objections[method]
         for time, low in entry["negative"].items()
-        if int(time) in asked
+        if int(time) in outline.asked
     ]
     if not lows:
         return []
     lowest, time = min(lows)
     value = f"{lowest:.3g} {units}".strip()
-    return [f"  negative values in {_count(len(lows), 'field')}, down to {value} on {spell(time)}"]
+    return [f"  negative values in {count(len(lows), 'field')}, down to {value} on {spell(time)}"]
+
+
+def count(number: int, thing: str) -> str:
+    return f"{number:,} {thing}{'' if number == 1 else 's'}"
 
 
 def _stretches(times: np.ndarray, interval: int) -> str:
     runs = np.split(times, np.flatnonzero(np.diff(times) > interval) + 1)
     named = [" to ".join(map(spell, sorted({run[0], run[-1]}))) for run in runs[:_STRETCHES_NAMED]]
     return ", ".join(named) + (" and later" if len(runs) > _STRETCHES_NAMED else "")
-
-
-def _count(number: int, thing: str) -> str:
-    return f"{number:,} {thing}{'' if number == 1 else 's'}"

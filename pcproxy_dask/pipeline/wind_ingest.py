@@ -14,7 +14,7 @@ from pcproxy_dask.sources.winds.options import Quantity
 from pcproxy_dask.sphere.wind_filter import filter_winds
 from pcproxy_dask.store.ledger import Entry
 from pcproxy_dask.store.stamps import checksum, stamp
-from pcproxy_dask.store.winds import BLOCK, WindArray
+from pcproxy_dask.store.winds import BLOCK, Checksums, WindArray
 
 WIND: tuple[Quantity, ...] = ("u", "v")
 POTENTIAL_VORTICITY: tuple[Quantity, ...] = ("pv",)
@@ -29,6 +29,10 @@ class Gap:
     ticks: range
     kept: Entry  # the block's other times
     replaces: bool
+
+    def overlaps(self, first: int, last: int) -> bool:
+        seconds = self.array.ticks.seconds
+        return seconds(self.ticks[0]) <= last and first <= seconds(self.ticks[-1])
 
     def source(self, archive: WindArchive) -> WindArchive:
         first = self.array.held.start
@@ -56,7 +60,9 @@ class WindIngest:
         times = seconds(archive.times).tolist()
         ticks = Ticks.through(times[0], times[1] - times[0] if len(times) > 1 else DAY)
         first = round(ticks.position(times[0]))
-        recipe = self._options.model_dump(mode="json", exclude={"source"}, exclude_defaults=True)
+        recipe = self._options.model_dump(
+            mode="json", exclude={"source", "trust"}, exclude_defaults=True
+        )
         folder = f"winds/{stamp(recipe, fields, ticks.description, archive.lat, archive.lon)}"
         store = settings.store
 
@@ -87,7 +93,24 @@ class WindIngest:
             for gap in self.gaps
         )
 
-    def run(self, runner: Runner) -> None:
+    def stored_bytes(self, gap: Gap) -> int:
+        surfaces = len(gap.ticks) * len(gap.array.thetas) * len(self.fields)
+        return 4 * surfaces * len(self.archive.lat) * len(self.archive.lon)
+
+    def rehearse(self, first: int, last: int, most_bytes: int) -> tuple[list[Checksums], bool]:
+        """The checksums that a run would find, and whether all between two times are known."""
+        entries = {array: array.ledger.entries() for array in self.arrays}
+        due = [gap for gap in self.gaps if gap.overlaps(first, last)]
+        is_near = self.archive.max_requests is None
+        is_known = not due or (is_near and sum(map(self.stored_bytes, due)) <= most_bytes)
+        for gap in self.gaps:
+            entries[gap.array][gap.block] = gap.kept
+        for gap in due if is_known else ():
+            _, entry = _read_winds(gap, gap.source(self.archive), self.fields, self._options)
+            entries[gap.array][gap.block] = entry
+        return [Checksums(array, entries[array]) for array in self.arrays], is_known
+
+    def run(self, runner: Runner) -> list[Checksums]:
         for array in self.arrays:
             array.create(self.fields, self.archive.lat, self.archive.lon)
             array.ledger.fold(gap.block for gap in self.gaps if gap.array is array and gap.replaces)
@@ -96,8 +119,7 @@ class WindIngest:
             for gap in self.gaps
         )
         runner.run(self.stage, tasks, len(self.gaps), at_once=self.archive.max_requests)
-        for array in self.arrays:
-            array.ledger.fold()
+        return [Checksums(array, array.ledger.fold()) for array in self.arrays]
 
     def _gaps(self, array: WindArray) -> Iterator[Gap]:
         entries, held = array.ledger.entries(), array.held
@@ -119,6 +141,15 @@ class WindIngest:
 def _ingest_winds(
     gap: Gap, source: WindArchive, fields: tuple[Quantity, ...], options: WindSettings
 ) -> None:
+    values, entry = _read_winds(gap, source, fields, options)
+    gap.array.store.array(gap.array.key, "r+")[gap.ticks.start : gap.ticks.stop] = values
+    gap.array.ledger.record(gap.block, entry)
+
+
+def _read_winds(
+    gap: Gap, source: WindArchive, fields: tuple[Quantity, ...], options: WindSettings
+) -> tuple[np.ndarray, Entry]:
+    """The gap's values (time, theta, field, lat, lon), and its block's entry once they are in."""
     data = source.on_isentropes(gap.array.thetas, fields)
     components = [data[field].values for field in fields]
     if fields == WIND and (options.truncation or options.nondivergent):
@@ -127,11 +158,10 @@ def _ingest_winds(
             filter_winds(source.lat, source.lon, u, v, options.truncation, options.nondivergent)
         )
     values = np.stack(components, axis=2, dtype=np.float32)
-    gap.array.store.array(gap.array.key, "r+")[gap.ticks.start : gap.ticks.stop] = values
     entry = {
         str(tick): [fingerprint, "".join(map(checksum, surfaces))]
         for tick, fingerprint, surfaces in zip(
             gap.ticks, source.fingerprints(), values, strict=True
         )
     }
-    gap.array.ledger.record(gap.block, gap.kept | entry)
+    return values, gap.kept | entry

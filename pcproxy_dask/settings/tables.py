@@ -216,13 +216,19 @@ class Settings:
 
     @property
     def clock(self) -> Clock:
-        return Clock(int(self.times[0].astype(np.int64)) % self.tables.step, self.tables.step)
+        return Clock(self.dates.start % self.tables.step, self.tables.step)
+
+    @property
+    def dates(self) -> range:
+        """The dates asked for, in seconds since 1970."""
+        first, last = seconds([np.datetime64(self.tables.start), np.datetime64(self.tables.end)])
+        return range(int(first), int(last) + 1, self.tables.interval)
 
     @property
     def times(self) -> np.ndarray:
         """The dates asked for, as datetime64[s]."""
-        first, last = seconds([np.datetime64(self.tables.start), np.datetime64(self.tables.end)])
-        return np.arange(first, last + 1, self.tables.interval).astype("datetime64[s]")
+        dates = self.dates
+        return np.arange(dates.start, dates.stop, dates.step).astype("datetime64[s]")
 
     def shareable(self, method: Method, *, exclude_defaults: bool = False) -> Tables:
         """The tables that bear on a method's results, as JSON values and without credentials."""

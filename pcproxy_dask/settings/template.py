@@ -14,7 +14,7 @@ store = "ozone.zarr"            # where inputs and results are kept: a path or a
 start = 1998-09-26              # first and last date; a date means 00:00 UTC
 end = 1998-11-17
 theta = [500]                   # isentropes, in K
-methods = ["pc", "kriging"]     # any of pc, pc-ridge, classic, kriging and inversion
+methods = ["kriging", "pc"]     # any of kriging, pc, pc-ridge, classic and inversion
 
 [winds]
 source = "ncep-r1-daily"        # a name from `pcproxy catalog`, or a path, glob or URL, or a list

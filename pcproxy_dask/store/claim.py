@@ -31,6 +31,7 @@ _FOLDER = "claims"
 class Claim:
     store: Store
     key: str
+    made_the_store: bool = False
     lost: threading.Event = field(default_factory=threading.Event)
 
     def check(self) -> None:
@@ -51,8 +52,7 @@ class Claim:
 @contextlib.contextmanager
 def claimed(store: Store) -> Iterator[Claim]:
     """Create the store if need be, and keep other runs out of it."""
-    store.create()
-    claim = Claim(store, f"{_FOLDER}/{uuid.uuid4().hex}.json")
+    claim = Claim(store, f"{_FOLDER}/{uuid.uuid4().hex}.json", made_the_store=store.create())
     released = threading.Event()
 
     def beat() -> None:

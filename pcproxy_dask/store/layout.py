@@ -1,11 +1,10 @@
 """The CF dataset of one method's results: its axes, variables and chunks."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from zarr.codecs import BloscCodec
 
 from pcproxy_dask.methods.interface import NODE, TRACER_UNIT, Method, Status, Variable
 from pcproxy_dask.store.stamps import stamp
@@ -30,6 +29,7 @@ _AXES = {
     "lat": {"standard_name": "latitude", "axis": "Y", "units": "degrees_north"},
     "lon": {"standard_name": "longitude", "axis": "X", "units": "degrees_east"},
 }
+_LZ4 = {"name": "blosc", "configuration": {"cname": "lz4", "clevel": 3, "shuffle": "shuffle"}}
 _FLAGS = {
     "flag_values": [int(status) for status in Status],
     "flag_meanings": " ".join(status.name.lower() for status in Status),
@@ -136,7 +136,7 @@ class Layout:
             shards=(SHARD_DATES, 1, *shape.values()) if is_map else None,
             dtype=fill.dtype,
             fill_value=fill,
-            compressors=BloscCodec(cname="lz4", clevel=3, shuffle="shuffle"),
+            compressors=_LZ4,
             dimension_names=("time", "theta", *shape),
             attributes=attributes,
         )
@@ -146,6 +146,26 @@ def listed_groups(store: Store) -> dict[str, Any]:
     """The metadata of the groups and arrays that readers see, by key."""
     root = store.read_json(METADATA) or {}
     return (root.get("consolidated_metadata") or {}).get("metadata", {})
+
+
+def stored_methods(store: Store) -> list[str]:
+    """The methods that have results, finished or not."""
+    keys = listed_groups(store) if store.exists() else ()
+    return [key.split("/")[1] for key in keys if key.startswith("results/") and key.count("/") == 1]
+
+
+def read_flags(store: Store, group: str, times: range, thetas: Sequence[float]) -> np.ndarray:
+    """The `Status` (theta, time) of some fields, whether or not the group has a place for them."""
+    flags = np.full((len(thetas), len(times)), Status.NOT_COMPUTED, np.int8)
+    (_, rows, levels), (_, columns, dates) = (
+        np.intersect1d(wanted, store.array(f"{group}/{axis}")[:], return_indices=True)
+        for axis, wanted in (("theta", thetas), ("time", times))
+    )
+    if len(rows) and len(columns):
+        flags[np.ix_(rows, columns)] = np.transpose(
+            store.array(f"{group}/status").oindex[dates, levels]
+        )
+    return flags
 
 
 def remove_results(store: Store, group: str) -> None:

@@ -27,16 +27,23 @@ _KERNELS_A_BATCH = 2**40
 Keep = Callable[[pd.DataFrame], np.ndarray]
 
 
-def write_batch(store: Store, name: str, table: pd.DataFrame) -> Entry:
-    """Store a reader's table. Returns what the client needs to know of it without reading it."""
+def current_batches(store: Store) -> list[str]:
+    return store.read_json(CURRENT) or []
+
+
+def _in_order(table: pd.DataFrame) -> pd.DataFrame:
     table = table.sort_values(["theta", "time"], ignore_index=True)
-    table["time"] = seconds(table["time"])
+    return table.assign(time=seconds(table["time"]))
+
+
+def write_batch(store: Store, name: str, table: pd.DataFrame) -> None:
+    """Store a reader's table."""
+    table = _in_order(table)
     labels = {}
     for column in _LABELS:
         table[column], names = pd.factorize(table[column])
         labels[column] = names.tolist()
-    surfaces = dict(list(table.groupby("theta")))
-    marks = {str(theta): _marks(on["time"]) for theta, on in surfaces.items()}
+    marks = {str(theta): _marks(on["time"]) for theta, on in table.groupby("theta")}
     key = f"{FOLDER}/{name}"
     store.write_group(key, {"marks": marks, **labels})
     for column in _COLUMNS if len(table) else ():
@@ -48,9 +55,14 @@ def write_batch(store: Store, name: str, table: pd.DataFrame) -> Entry:
             dimension_names=("row",),
             attributes={"units": "seconds since 1970-01-01"} if column == "time" else {},
         )
+
+
+def describe_batch(table: pd.DataFrame) -> Entry:
+    """What the client needs to know of a reader's table without reading it."""
+    table = _in_order(table)
     kernels = table[table["kernel"] >= 0].groupby("kernel")["theta"]
     return {
-        "days": {str(theta): _by_day(on) for theta, on in surfaces.items()},
+        "days": {str(theta): _by_day(on) for theta, on in table.groupby("theta")},
         "typical": float(table["value"].abs().median()) if len(table) else None,
         "links": sorted({tuple(thetas) for _, thetas in kernels}),
     }
@@ -156,10 +168,10 @@ class ObservationIndex:
         self.stored = StoredObservations(store, batches)
 
     @classmethod
-    def current(cls, store: Store) -> "ObservationIndex":
-        """Of the observations that the latest run used."""
+    def of(cls, store: Store, names: Sequence[str] | None = None) -> "ObservationIndex":
+        """Of the batches so named, or of those that the latest run used."""
         entries = Ledger(store, FOLDER).entries()
-        names = store.read_json(CURRENT) or []
+        names = current_batches(store) if names is None else names
         return cls(store, {name: entries[name] for name in names if name in entries})
 
     def count(self, thetas: Sequence[float], first: int, last: int) -> int:

@@ -1,8 +1,11 @@
 """Short digests that tie what is stored to what made it."""
 
+import contextlib
 import hashlib
 import json
 import zlib
+from collections.abc import Iterable, Mapping
+from pathlib import Path
 
 import numpy as np
 
@@ -26,6 +29,21 @@ def row_hashes(columns: list[np.ndarray]) -> np.ndarray:
         hashes = (hashes ^ bits ^ (bits >> np.uint64(32))) * np.uint64(0x9E3779B97F4A7C15)
         hashes ^= hashes >> np.uint64(29)
     return hashes
+
+
+def file_marks(paths: Iterable[str]) -> dict[str, list[int]]:
+    """The size and time of modification of those local files that are there."""
+    marks = {}
+    for path in paths:
+        with contextlib.suppress(OSError):
+            found = Path(path).stat()
+            marks[path] = [found.st_size, found.st_mtime_ns]
+    return marks
+
+
+def touched_files(marks: Mapping[str, list[int]]) -> list[str]:
+    """The files that are still there, and no longer as `file_marks` found them."""
+    return [path for path, mark in file_marks(marks).items() if mark != marks[path]]
 
 
 def _describe(value: np.ndarray | np.generic) -> object:

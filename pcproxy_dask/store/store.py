@@ -93,13 +93,16 @@ class Store:
             )
         return True
 
-    def create(self) -> None:
-        """Make the store if it is not there. One write does it, so a kill leaves no half."""
-        if not self.exists():
-            try:
-                self.write_root({})
-            except (PermissionError, FileNotFoundError, NotADirectoryError) as error:
-                raise self._unusable(error) from None
+    def create(self) -> bool:
+        """Make the store if it is not there, and say if so. One write does it, so a kill leaves
+        no half."""
+        if self.exists():
+            return False
+        try:
+            self.write_root({})
+        except (PermissionError, FileNotFoundError, NotADirectoryError) as error:
+            raise self._unusable(error) from None
+        return True
 
     def write_root(self, listed: Mapping[str, Any]) -> None:
         """State the format, and the nodes that readers of consolidated metadata will see."""
@@ -177,12 +180,22 @@ class Store:
     def write_json(self, key: str, value: object) -> None:
         self.write(key, json.dumps(value).encode())
 
-    def read_arrays(self, key: str) -> dict[str, np.ndarray]:
+    def update_json(self, key: str, value: object) -> None:
+        """Write only what differs, so that a run with nothing to do changes nothing."""
+        if self.read(key) != (data := json.dumps(value).encode()):
+            self.write(key, data)
+
+    @patiently
+    def holds(self, key: str) -> bool:
+        files, path = self._locate(key)
+        return files.exists(path)
+
+    def read_arrays(self, key: str, without: Sequence[str] = ()) -> dict[str, np.ndarray]:
         data = self.read(key)
         if data is None:
             raise self.damaged(key, folder=key.rpartition("/")[0].rpartition("/")[0])
         with np.load(io.BytesIO(data), allow_pickle=False) as arrays:
-            return dict(arrays)
+            return {name: arrays[name] for name in arrays if name not in without}
 
     def write_arrays(self, key: str, arrays: Mapping[str, Any]) -> None:
         buffer = io.BytesIO()

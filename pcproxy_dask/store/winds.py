@@ -1,12 +1,13 @@
 """Winds on isentropes in the store."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
 
 from pcproxy_dask.clock import Clock, Ticks
-from pcproxy_dask.store.ledger import Ledger
+from pcproxy_dask.store.ledger import Entry, Ledger
 from pcproxy_dask.store.stamps import stamp
 from pcproxy_dask.store.store import Store
 from pcproxy_dask.transport.span import Span
@@ -88,10 +89,11 @@ class Fields:
 class Checksums:
     """What tells one version of an array's contents from another, without reading them."""
 
-    def __init__(self, array: WindArray) -> None:
+    def __init__(self, array: WindArray, entries: Mapping[str, Entry]) -> None:
+        """`entries` are those of the array's ledger."""
         self.array = array
         self._table = np.zeros((len(array.held), len(array.thetas)), np.uint32)
-        for block in array.ledger.entries().values():
+        for block in entries.values():
             for tick, (_, checksums) in block.items():
                 if int(tick) in array.held:
                     row = np.frombuffer(bytes.fromhex(checksums), ">u4")

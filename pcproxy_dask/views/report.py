@@ -13,7 +13,7 @@ import xarray as xr
 from pcproxy_dask.errors import InputError, warn
 from pcproxy_dask.output_file import output_file
 from pcproxy_dask.paths import typed_path
-from pcproxy_dask.pipeline.status import field_status
+from pcproxy_dask.pipeline.results import field_table
 from pcproxy_dask.settings.tables import Overrides, RunFile
 from pcproxy_dask.sources.fetching.addresses import Addresses, as_sources
 from pcproxy_dask.views.page import Part, render
@@ -41,7 +41,10 @@ def report(
     if Path(output).suffix.lower() not in (".html", ".htm"):
         raise InputError(f"The report is a web page, so name it {Path(output).stem}.html.")
     run = StoredRun.open(run_file, overrides)
-    fields = field_status(run.settings)
+    run.plan.warn_of_inputs(*run.methods)
+    for name in filter(run.plan.objections.get, run.methods):
+        warn(run.plan.describe_objections(name))
+    fields = field_table(run.plan)
     theta, time = _choose(run, fields, theta, time)
     made = fields[fields.status == "ok"]
     if made.empty:

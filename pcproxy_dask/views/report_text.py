@@ -21,10 +21,11 @@ _UNCITED = "Not from a catalog, so no citation is on record."
 def status_parts(run: StoredRun, fields: pd.DataFrame) -> list[Part]:
     """What is done, skipped or missing among the fields, and among the observations."""
     rows = []
-    for method, changes in run.progress().changes.items():
-        done, *others = describe_fields(fields[fields.method == method], run.settings)
-        others += [] if changes else describe_negative(run.settings, method, run.index.units)
-        notes = [line.strip() for line in others] + ([changes] if changes else [])
+    for method in run.methods:
+        done, *others = describe_fields(run.plan, method)
+        notes = [
+            line.strip() for line in others + describe_negative(run.plan, method, run.index.units)
+        ]
         rows.append([method, done.partition(": ")[2], "; ".join(notes) or "none"])
     parts: list[Part] = [_table(rows, "method", "fields", "skipped, missing or negative")]
     if fields.status.eq("not_computed").any():

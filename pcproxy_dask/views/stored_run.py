@@ -1,6 +1,7 @@
 """A run as its store now holds it, read a field at a time. It may be unfinished, or not begun."""
 
 import json
+from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -11,11 +12,10 @@ import xarray as xr
 
 from pcproxy_dask.clock import DAY, seconds
 from pcproxy_dask.methods.interface import Method, Status
-from pcproxy_dask.pipeline.outline import Outline, is_segment
-from pcproxy_dask.pipeline.publishing import published
-from pcproxy_dask.pipeline.results import open_group, stored_methods
+from pcproxy_dask.pipeline.plan import Plan, plan_for_reading
+from pcproxy_dask.pipeline.results import observations_of, open_group
 from pcproxy_dask.settings.run_file import flattened
-from pcproxy_dask.settings.tables import Overrides, RunFile, Settings, load_settings
+from pcproxy_dask.settings.tables import Overrides, RunFile, load_settings
 from pcproxy_dask.store.observations import ObservationIndex
 from pcproxy_dask.store.stamps import stamp
 from pcproxy_dask.views.scene import Scene, half_window, point_observations
@@ -24,25 +24,25 @@ from pcproxy_dask.views.scene import Scene, half_window, point_observations
 class StoredRun:
     """What it has opened it keeps open; `reopened` sees what has been stored since."""
 
-    def __init__(self, settings: Settings, name: str) -> None:
-        self.settings, self.name = settings, name
+    def __init__(self, plan: Plan, name: str) -> None:
+        self.plan, self.name = plan, name
+        self.settings = settings = plan.settings
         self.methods = [method.name for method in settings.methods]
         self.thetas = settings.thetas
         self.times = settings.times
-        self._stored = stored_methods(settings.store)
         self._results: dict[str, xr.Dataset] = {}
         self._rows: tuple[float, int, int, pd.DataFrame] | None = None
 
     @classmethod
     def open(cls, run_file: RunFile, overrides: Overrides = None) -> "StoredRun":
-        return cls(load_settings(run_file, overrides), Path(run_file).name)
+        return cls(plan_for_reading(load_settings(run_file, overrides)), Path(run_file).name)
 
     def reopened(self) -> "StoredRun":
-        return StoredRun(self.settings, self.name)
+        return StoredRun(self._plan_now(), self.name)
 
     @cached_property
     def index(self) -> ObservationIndex:
-        return ObservationIndex.current(self.settings.store)
+        return observations_of(self.plan, self.methods[0])
 
     def result(self, method: str, theta: float, times: np.ndarray) -> xr.Dataset:
         """Some dates of one isentrope, lazily. Those that the store lacks are `not_computed`."""
@@ -72,18 +72,13 @@ class StoredRun:
     def progress(self) -> pd.DataFrame:
         """For each method, from the ledgers alone: how many of its `fields` are `solved`, its
         `changes` of settings since, and a `version` that changes as results are written."""
-        times, rows = seconds(self.times), {}
-        for method in self.settings.methods:
-            outline = Outline(self.settings, method)
-            solved = np.zeros((len(self.thetas), len(times)), bool)
-            for entry in filter(is_segment, outline.entries.values()):
-                dates = slice(*np.searchsorted(times, [entry["first"], entry["last"] + 1]))
-                solved[np.isin(self.thetas, entry["thetas"]), dates] = True
-            written = published(outline.shelf).entries()
-            rows[method.name] = {
-                "fields": solved.size,
-                "solved": int(solved.sum()),
-                "changes": "; ".join(outline.setting_changes()),
+        plan, rows = self._plan_now(), {}
+        for name, outline in plan.outlines.items():
+            written = outline.shelf.published.entries()
+            rows[name] = {
+                "fields": outline.solved.size,
+                "solved": int(outline.solved.sum()),
+                "changes": "; ".join(plan.objections[name]),
                 "version": stamp(sorted((name, written[name]["segments"]) for name in written)),
             }
         return pd.DataFrame.from_dict(rows, orient="index")
@@ -96,8 +91,17 @@ class StoredRun:
         tables = flattened(json.loads(stored.attrs["settings"]))
         return {key: value for key, value in tables.items() if "." in key}
 
+    def _plan_now(self) -> Plan:
+        """The inputs are not compared again unless a run has changed what made the results."""
+        now, then = Plan.of(self.settings), self.plan
+        if all(o.made_with == then.outlines[name].made_with for name, o in now.outlines.items()):
+            return replace(now, objections=then.objections)
+        return now
+
     def _opened(self, method: str) -> xr.Dataset | None:
-        if method in self._stored and method not in self._results:
+        outline = self.plan.outlines[method]
+        is_of_species = not outline.recipe.is_other_species(outline.made_with)
+        if method in self.plan.laid_out and is_of_species and method not in self._results:
             self._results[method] = open_group(self.settings.store, f"results/{method}", dask=False)
         return self._results.get(method)
 

@@ -147,7 +147,7 @@ def test_a_worker_that_cannot_see_the_store_is_named_before_any_work(tmp_path):
 def test_a_worker_that_cannot_see_the_inputs_is_named(job):
     settings = load_settings(job.run_file)
     with Runner(progress=False) as runner, claimed(settings.store) as claim:
-        files = survey(settings, runner)[1].local_files()
+        files = survey(settings, runner).local_files()
         Path(files[0]).unlink()
         with runner.writing(claim, files), pytest.raises(InputError, match="cannot see the input"):
             runner.run("sums", [Task(abs, -1)], 1)
@@ -155,7 +155,7 @@ def test_a_worker_that_cannot_see_the_inputs_is_named(job):
 
 def test_inputs_that_are_already_stored_need_not_be_seen(job):
     job.run()
-    assert survey(load_settings(job.run_file), Runner())[1].local_files() == []
+    assert survey(load_settings(job.run_file), Runner()).local_files() == []
 
 
 def test_only_a_bounded_number_of_tasks_is_drawn_ahead(client):

@@ -157,9 +157,9 @@ def test_a_chain_larger_than_any_workers_memory_gives_the_one_worker_result(tmp_
 
     settings = load_settings(job.run_file, large | {"cluster": {"workers": 4, "memory": "900 MB"}})
     with Runner(settings.tables.cluster, progress=False) as runner:
-        inputs = complete(settings, runner)
+        plan = complete(settings, runner)
         peaks = runner.client.run(peak_bytes).values()
-    chain_bytes = map_bytes(inputs.settings.grid) * 36 * 32  # of a single date
+    chain_bytes = map_bytes(plan.settings.grid) * 36 * 32  # of a single date
     assert chain_bytes > limit > max(peaks)
     assert inputs.team_sizes == {"pc": 4}
     spread = job.results()

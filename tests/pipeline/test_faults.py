@@ -18,7 +18,7 @@ from pcproxy_dask.clusters.local import KEEP_NANNIES
 from pcproxy_dask.clusters.runner import Runner
 from pcproxy_dask.clusters.tasks import Task
 from pcproxy_dask.errors import RunError
-from pcproxy_dask.pipeline.results import stored_methods
+from pcproxy_dask.store.layout import stored_methods
 from pcproxy_dask.store.store import Store
 from tests.job import Job, command
 from tests.processes import (

@@ -1,6 +1,5 @@
 """Scores of a run against other observations, or against its own that are withheld."""
 
-import json
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -11,16 +10,15 @@ from pcproxy_dask.diagnostics.scoring.cross_validation import cross_validate
 from pcproxy_dask.diagnostics.scoring.matching import Matcher, joined
 from pcproxy_dask.diagnostics.scoring.source import read_validating
 from pcproxy_dask.errors import InputError, warn
-from pcproxy_dask.methods.interface import Needs
+from pcproxy_dask.methods.interface import Needs, Status
 from pcproxy_dask.pipeline.coverage import Coverage
 from pcproxy_dask.pipeline.motion import Motion
-from pcproxy_dask.pipeline.results import open_group
-from pcproxy_dask.pipeline.status import OTHER_SETTINGS, field_status
+from pcproxy_dask.pipeline.plan import Plan, plan_for_reading
+from pcproxy_dask.pipeline.results import observations_of
 from pcproxy_dask.pipeline.wind_ingest import WIND, WindIngest
 from pcproxy_dask.settings.tables import Overrides, RunFile, Settings, load_settings
 from pcproxy_dask.sources.fetching.addresses import Addresses
 from pcproxy_dask.store.claim import claimed
-from pcproxy_dask.store.observations import ObservationIndex
 from pcproxy_dask.transport.span import Span
 from pcproxy_dask.validation.scores import GROUPINGS, score_table
 
@@ -103,8 +101,9 @@ def _chosen(flag: str, names: str | Sequence[str], known: Sequence[str]) -> list
 def _compare(
     settings: Settings, runner: Runner, against: Addresses | None, pairing: Sequence[str]
 ) -> tuple[list[pd.DataFrame], str]:
-    groups = _scorable_groups(settings)
-    fitted = ObservationIndex.current(settings.store)
+    plan = plan_for_reading(settings)
+    groups = _scorable_groups(plan)
+    fitted = observations_of(plan, next(iter(groups)))
     if not fitted.stored.batches:
         raise InputError(
             f"{settings.store} has lost its observations. `pcproxy run` restores them."
@@ -125,33 +124,16 @@ def _compare(
     return runner.run("matching", tasks, len(tasks)), fitted.units
 
 
-def _scorable_groups(settings: Settings) -> dict[str, str]:
+def _scorable_groups(plan: Plan) -> dict[str, str]:
     """Where each method's results are, of those that have any."""
-    groups, unfinished = {}, []
-    for method, fields in zip(settings.methods, _statuses(settings), strict=True):
-        if (fields == OTHER_SETTINGS).any():
-            raise InputError(
-                f"The results of {method.name} in {settings.store} were made with other settings. "
-                "Give the same --set as to `pcproxy run`, or run again with --overwrite."
-            )
-        if lacking := (fields == "not_computed").sum():
-            unfinished.append(f"{lacking:,} of {method.name}'s {len(fields):,} fields")
-        if lacking < len(fields):
-            groups[method.name] = group = f"results/{method.name}"
-            made_with = json.loads(open_group(settings.store, group, dask=False).attrs["settings"])
-            for table in ("winds", "observations"):
-                if made_with[table] != settings.shareable(method)[table]:
-                    warn(f"The stored results, which are scored, were made with other [{table}].")
-    if not groups:
-        raise InputError(f"{settings.store} has no results to validate. `pcproxy run` makes them.")
-    if unfinished:
-        warn(f"The store lacks {' and '.join(unfinished)}. `pcproxy run` makes them.")
-    return groups
-
-
-def _statuses(settings: Settings) -> list[pd.Series]:
-    fields = field_status(settings)
-    return [fields["status"][fields["method"] == method.name] for method in settings.methods]
+    begun = [name for name, flags in plan.flags.items() if (flags != Status.NOT_COMPUTED).any()]
+    if not begun:
+        store = plan.settings.store
+        raise InputError(f"{store} has no results to validate. `pcproxy run` makes them.")
+    plan.require(*begun)
+    if absent := [name for name in plan.outlines if name not in begun]:
+        warn(f"The store has no field of {' or '.join(absent)} yet. `pcproxy run` makes them.")
+    return {name: plan.outlines[name].shelf.group for name in begun}
 
 
 def _with_winds(matcher: Matcher, settings: Settings, runner: Runner) -> Matcher:
@@ -159,11 +141,10 @@ def _with_winds(matcher: Matcher, settings: Settings, runner: Runner) -> Matcher
     dates = Span(*settings.clock.days(settings.times[[0, -1]]).tolist())
     reach = settings.tables.validation.trajectory_days + 0.5
     needs = Needs(dates, dates.widened(reach, reach))
-    coverage = Coverage(settings, {"Pairing by trajectory": needs})
-    coverage.warn_of_clipping()
+    purposes = {"Pairing by trajectory": needs}
+    coverage = Coverage(settings, purposes)
+    coverage.warn_of_clipping(purposes)
     with claimed(settings.store) as claim, runner.writing(claim):
-        winds = WindIngest(settings, coverage.archive, WIND)
-        winds.run(runner)
-    motion = Motion(settings, winds.arrays)
+        motion = Motion(settings, WindIngest(settings, coverage.archive, WIND).run(runner))
     air = {theta: motion.isentrope(theta) for theta in settings.thetas}
     return replace(matcher, air=air, record=coverage.span(needs))

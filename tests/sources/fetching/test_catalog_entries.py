@@ -216,7 +216,7 @@ def ingest(folder, overrides=None):
     """The settings, the number of tasks of each stage, and the times and winds in the store."""
     settings = load_settings(folder / "run.toml", overrides)
     with Runner(progress=False) as runner, claimed(settings.store):
-        _, sources = survey(settings, runner)
+        sources = survey(settings, runner)
         sources.ingest(runner)
         sources.observations.adopt()
     (array,) = sources.winds[0].arrays

@@ -1,4 +1,4 @@
-"""A method's finished segments in the store, and the tasks that make them.
+"""A method's finished segments in the store.
 
 Segments are kept on the method's own grid, under a digest of all that made them. The results that
 users open are drawn from these, so they can be laid out anew without solving anything again.
@@ -9,13 +9,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pcproxy_dask.methods.interface import Estimate, Method, Status
-from pcproxy_dask.pipeline.problem import StoredProblem
+from pcproxy_dask.methods.interface import ERROR_DRAWS, Arrays, Estimate, Status
 from pcproxy_dask.store.ledger import Entry, Ledger
 from pcproxy_dask.store.stamps import stamp
 from pcproxy_dask.store.store import Store
 
 _HEADER = "_header"  # rows of day, status and observation count
+_DRAW_STEPS = 25  # to a standard error, so that a byte reaches five of them
+_NO_DRAW = np.iinfo(np.int8).min
 
 
 @dataclass(frozen=True)
@@ -35,6 +36,21 @@ class Shelf:
         return Ledger(self.store, self.folder)
 
     @property
+    def published(self) -> Ledger:
+        """For each shard: a digest of its segments, and the lowest value of each negative field."""
+        return Ledger(self.store, f"{self.folder}/published")
+
+    @property
+    def recipe_key(self) -> str:
+        """Of the settings that made the segments."""
+        return f"{self.folder}/recipe.json"
+
+    @property
+    def inputs_key(self) -> str:
+        """Of the batches of observations and the local files that the last run drew on."""
+        return f"{self.folder}/inputs.json"
+
+    @property
     def outdated_key(self) -> str:
         """Of the reasons why the results are not those of the store's present inputs."""
         return f"{self.folder}/outdated.json"
@@ -44,38 +60,28 @@ class Shelf:
         """Of a name that is new whenever the results are laid out afresh."""
         return f"{self.folder}/edition.json"
 
-    def prepare(
-        self, method: Method, problem: StoredProblem, dates: np.ndarray, entry: Entry
-    ) -> None:
-        """Do a method's preparation, and keep each segment's share under its own digest."""
-        prepared = method.prepare(problem.load(), dates)
-        shares: list[str] = []
-        for segment in method.segments(dates):
-            share = {
-                name: np.asarray(part) for name, part in method.share(prepared, segment).items()
-            }
-            if (digest := stamp(share)) not in shares:
-                self.store.write_arrays(self._key(digest), share)
-            shares.append(digest)
-        self.ledger.record(entry["stamp"], entry | {"shares": shares})
+    def write_share(self, share: Arrays) -> str:
+        """Keep part of a preparation under its digest, and return that."""
+        arrays = {name: np.asarray(part) for name, part in share.items()}
+        digest = stamp(arrays)
+        if not self.store.holds(self._key(digest)):
+            self.store.write_arrays(self._key(digest), arrays)
+        return digest
 
-    def reconstruct(
-        self, method: Method, problem: StoredProblem, dates: np.ndarray, entry: Entry
-    ) -> tuple[str, str]:
-        """Solve one segment. Returns the group and the segment's stamp."""
-        share = self.store.read_arrays(self._key(entry["share"])) if entry["share"] else {}
-        estimates = problem.solve(method, dates, share)
-        for theta in problem.thetas:
-            own = [estimate for estimate in estimates if estimate.theta == theta]
-            self.store.write_arrays(self._key(_name(entry["stamp"], theta)), _packed(own))
-        self.ledger.record(entry["stamp"], entry)
-        return self.group, entry["stamp"]
+    def share(self, digest: str) -> Arrays:
+        return self.store.read_arrays(self._key(digest)) if digest else {}
 
-    def estimates(self, segment: str, theta: float) -> Iterator[Estimate]:
-        arrays = self.store.read_arrays(self._key(_name(segment, theta)))
-        header = arrays.pop(_HEADER)
+    def write_estimates(self, segment: str, theta: float, estimates: Sequence[Estimate]) -> None:
+        self.store.write_arrays(self._key(_name(segment, theta)), _packed(estimates))
+
+    def estimates(self, segment: str, theta: float, *, draws: bool = False) -> Iterator[Estimate]:
+        key = self._key(_name(segment, theta))
+        arrays = self.store.read_arrays(key, without=() if draws else (ERROR_DRAWS,))
+        header, coded = arrays.pop(_HEADER), arrays.pop(ERROR_DRAWS, None)
         for row, (day, status, count) in enumerate(header):
             values = {name: v[row] for name, v in arrays.items() if not np.isnan(v[row]).all()}
+            if coded is not None and coded[row].flat[0] != _NO_DRAW:
+                values[ERROR_DRAWS] = coded[row] * np.float32(1 / _DRAW_STEPS)
             yield Estimate(day, theta, Status(int(status)), int(count), values)
 
     def sweep(self) -> None:
@@ -92,6 +98,11 @@ class Shelf:
         return f"{self.folder}/arrays/{name}.npz"
 
 
+def is_segment(entry: Entry) -> bool:
+    """Or else it is a preparation."""
+    return "share" in entry
+
+
 def _name(segment: str, theta: float) -> str:
     return f"{segment}-{theta}K"
 
@@ -100,7 +111,11 @@ def _packed(estimates: Sequence[Estimate]) -> dict[str, np.ndarray]:
     arrays = {_HEADER: np.array([(e.day, e.status, e.observation_count) for e in estimates], float)}
     for row, estimate in enumerate(estimates):
         for name, value in estimate.values.items():
+            blank: np.generic = np.float32("nan")
+            if name == ERROR_DRAWS:
+                steps = np.rint(np.nan_to_num(value) * _DRAW_STEPS)
+                blank, value = np.int8(_NO_DRAW), np.clip(steps, -127, 127)
             if name not in arrays:
-                arrays[name] = np.full((len(estimates), *np.shape(value)), np.nan, np.float32)
+                arrays[name] = np.full((len(estimates), *np.shape(value)), blank)
             arrays[name][row] = value
     return arrays
