@@ -16,6 +16,7 @@ from pcproxy_dask.clusters.tasks import Team
 from pcproxy_dask.diagnostics.operator import stored_maps
 from pcproxy_dask.errors import InputError, RunError
 from pcproxy_dask.pipeline import problem as stored_problem
+from pcproxy_dask.pipeline.costs import foresee
 from pcproxy_dask.pipeline.run import complete
 from pcproxy_dask.settings.tables import load_settings
 from pcproxy_dask.transport.maps import map_bytes
@@ -157,11 +158,12 @@ def test_a_chain_larger_than_any_workers_memory_gives_the_one_worker_result(tmp_
 
     settings = load_settings(job.run_file, large | {"cluster": {"workers": 4, "memory": "900 MB"}})
     with Runner(settings.tables.cluster, progress=False) as runner:
+        *_, foreseen = foresee(settings, runner)
         plan = complete(settings, runner)
         peaks = runner.client.run(peak_bytes).values()
     chain_bytes = map_bytes(plan.settings.grid) * 36 * 32  # of a single date
     assert chain_bytes > limit > max(peaks)
-    assert inputs.team_sizes == {"pc": 4}
+    assert foreseen.workers_per_task == 4
     spread = job.results()
 
     (job.store / "segments" / "pc" / "ledger.json").unlink()

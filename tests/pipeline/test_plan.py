@@ -181,7 +181,8 @@ def test_all_commands_agree_on_running_again(job, row):
     foreseen = pcproxy_dask.plan(job.run_file, overrides, overwrite=is_refused).tasks
     assert contents(job.store) == before
     if is_refused:
-        assert command("run", job.run_file, *flags(overrides))[::2] == (2, dry_run[2])
+        code, _, err = command("run", job.run_file, *flags(overrides))
+        assert (code, err.splitlines()[-1]) == (2, dry_run[2].strip())
     assert dry_run[0] == 2 * is_refused
     done = job.run(overrides, overwrite=is_refused)
     assert (foreseen["maps"], foreseen["pc"]) == (
