@@ -130,12 +130,12 @@ def test_what_would_mislead_is_warned_of(done):
     with pytest.warns(InputWarning) as caught:
         table = validate(
             "run.toml",
-            {"end": "2001-01-23", "methods": ["pc", "classic"], "winds.nondivergent": True},
+            {"end": "2001-01-23", "methods": ["pc", "classic"]},
             against="observations.csv",
             progress=False,
         )
     messages = " ".join(str(each.message) for each in caught)
-    for part in ("among those that were fitted", "3 of pc's 12 fields", "other [winds]"):
+    for part in ("among those that were fitted", "3 of the run's 12 fields", "no field of classic"):
         assert part in messages
     assert (table.missing[0], table["count"][0]) == (3 * 12, 8 * 12)
     assert "classic" not in set(table.method)
@@ -149,6 +149,7 @@ def test_what_would_mislead_is_warned_of(done):
         ("--against sondes.csv --by station", "choose instrument or latitude"),
         ("--against absent.csv", "absent.csv"),
         ("--against sondes.csv --set pc.components=2", "other settings"),
+        ("--against sondes.csv --set winds.nondivergent=true", "winds.nondivergent was false"),
         ("--against sondes.csv --set store=new.zarr", "`pcproxy run` makes them"),
         ("--against old.csv", "not from 2001-01-12 to 2001-01-20: 12"),
     ],
