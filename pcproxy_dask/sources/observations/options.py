@@ -1,10 +1,13 @@
 """The `[observations]` table of a run file."""
 
-from typing import Literal, Self
+from typing import Annotated, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
 from pcproxy_dask.options import Options
+
+Check = Literal["range", "fills", "unit", "column", "flights"]  # as docs/reference/checks.md lists
+Name = Annotated[str, Field(min_length=1)]
 
 
 class ObservationSource(Options):
@@ -37,10 +40,29 @@ class ObservationSource(Options):
     date_order: Literal["day-first", "month-first"] | None = None
     """How to read a table whose dates, such as 01/02/2005, could be read either way."""
 
-    @field_validator("source", mode="before")
+    trust: tuple[Check, ...] = ()
+    """The [checks](checks.md) to overrule: any of range, fills, unit, column and flights."""
+
+    reference: tuple[Name, ...] = ()
+    """The instrument, or a list of them, whose level is taken as true."""
+
+    scale: dict[Name, Annotated[float, Field(gt=0, strict=True)]] = Field({})
+    """Known corrections, as in `{ poam = 0.95 }`. Each multiplies an instrument's values and
+    errors."""
+
+    @field_validator("source", "reference", mode="before")
     @classmethod
-    def _accept_one(cls, source: object) -> object:
-        return (source,) if isinstance(source, str) else source
+    def _accept_one(cls, names: object) -> object:
+        return (names,) if isinstance(names, str) else names
+
+    @field_validator("trust", mode="before")
+    @classmethod
+    def _tidy(cls, checks: object) -> object:
+        """Another order or letter case is no change of the settings."""
+        checks = checks.split(",") if isinstance(checks, str) else checks
+        if not isinstance(checks, list | tuple | set):
+            return checks
+        return sorted({str(check).strip().lower() for check in checks})
 
     @model_validator(mode="after")
     def _check_range(self) -> Self:
