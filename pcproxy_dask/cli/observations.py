@@ -1,11 +1,15 @@
 """`pcproxy observations`."""
 
 import sys
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
+from pcproxy_dask.cli.flags import overrides
+from pcproxy_dask.errors import InputError
+
 _COLUMNS = ["time", "lon", "lat", "theta", "value", "error"]
+_ROWS_AT_ONCE = 500_000
 
 
 def observations(
@@ -16,25 +20,51 @@ def observations(
         list[str] | None,
         typer.Option(metavar="SOURCE", help="A reanalysis, for profiles with no temperature."),
     ] = None,
+    assignments: Annotated[
+        list[str] | None,
+        typer.Option(
+            "--set", metavar="KEY=VALUE", help="A setting, as in --set observations.units=ppmv."
+        ),
+    ] = None,
 ) -> None:
     """Print as CSV what is read from observation files, and say what was dropped and why."""
     from pcproxy_dask.sources.observations.frame import read_observations
     from pcproxy_dask.sources.observations.reading import describe_dropped
+    from pcproxy_dask.sources.observations.result import count_observations
+    from pcproxy_dask.sources.tables.frames import as_safe_text
+    from pcproxy_dask.sources.tables.progress import telling
 
-    table = read_observations(files, theta, species, temperature)
-    in_columns = table["kernel"] >= 0
-    table.to_csv(
-        sys.stdout,
-        columns=_COLUMNS + (["weight", "kernel"] if in_columns.any() else []),
-        index=False,
-        lineterminator="\n",
-        date_format="%Y-%m-%dT%H:%M:%SZ",
-        float_format="%.8g",
-    )
-    count = (~in_columns).sum() + table["kernel"][in_columns].nunique()
-    summary = [f"Read {count:,} ({species}, {table.attrs['units'] or 'no unit stated'})."]
+    with telling(_say):
+        table = read_observations(files, theta, species, temperature, **_settings(assignments))
+    layers = ["weight", "kernel"] if (table["kernel"] >= 0).any() else []
+    shown = table[[*_COLUMNS, *layers, "instrument", "source"]].assign(unit=table.attrs["units"])
+    for first in range(0, len(shown), _ROWS_AT_ONCE):
+        if first and not sys.stdout.isatty():
+            _say(f"Written {first:,} of {len(shown):,} rows")
+        as_safe_text(shown.iloc[first : first + _ROWS_AT_ONCE]).to_csv(
+            sys.stdout,
+            header=not first,
+            index=False,
+            lineterminator="\n",
+            date_format="%Y-%m-%dT%H:%M:%SZ",
+            float_format="%.8g",
+        )
+    units = table.attrs["units"] or "no unit stated"
+    summary = [f"Read {count_observations(table):,} ({species}, {units})."]
     if dropped := table.attrs["dropped"]:
         summary.append(describe_dropped(dropped))
     if unreadable := table.attrs["unreadable"]:
         summary.append(f"Unreadable files skipped: {len(unreadable):,}.")
-    typer.echo(" ".join(summary), err=True)
+    _say(" ".join(summary))
+
+
+def _say(line: str) -> None:
+    typer.echo(line, err=True)
+
+
+def _settings(assignments: list[str] | None) -> dict[str, Any]:
+    given = overrides(assignments) if assignments else {}
+    settings = {key.removeprefix("observations."): value for key, value in given.items()}
+    for key in settings.keys() & {"source", "files", "theta", "species", "temperature"}:
+        raise InputError(f"Give the {key} as an argument of the command, not with --set.")
+    return settings

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from pcproxy_dask.clock import DAY, seconds
-from pcproxy_dask.errors import warn
+from pcproxy_dask.sources.observations.repeats import without_repeats
 from pcproxy_dask.sources.observations.result import Reading, combine
 from pcproxy_dask.store.ledger import Entry, Ledger
 from pcproxy_dask.store.stamps import row_hashes, stamp
@@ -119,11 +119,8 @@ class StoredObservations:
         table = pd.concat(parts) if parts else Reading().table
         # The order must not depend on how the files were batched.
         table = table.sort_values(["time", "lat", "lon", "theta", "value"], ignore_index=True)
-        # Taken as independent, a repeat would shrink the errors and be its own validation.
-        if (repeats := table.duplicated([*_MEASURED, "theta", "kernel"])).any():
-            warn("Some observations repeat others exactly. Each is used once.")
-            table = table[~repeats].reset_index(drop=True)
         table["time"] = table["time"].to_numpy().astype("datetime64[s]")
+        table = without_repeats(table)
         return table if self.keep is None or table.empty else table[self.keep(table)]
 
     def _read(

@@ -15,6 +15,7 @@ from typing import IO
 
 from pcproxy_dask.errors import InputError
 from pcproxy_dask.sources.fetching.addresses import SourceFile
+from pcproxy_dask.sources.tables.workbook import is_workbook, only_sheet, read_sheets
 from pcproxy_dask.sources.text import decode
 
 MAX_BYTES = 500_000_000  # of one file, before and after decompression
@@ -35,7 +36,7 @@ _BLOCK_BYTES = 1 << 24
 
 @dataclass(frozen=True)
 class Document:
-    """One file, or one member of a ZIP archive."""
+    """One file, one member of a ZIP archive, or one sheet of a workbook."""
 
     name: str
     data: bytes
@@ -83,12 +84,15 @@ class Document:
 def documents(file: SourceFile) -> Iterator[tuple[str, Callable[[], Document]]]:
     """The name and a loader of each document in a file, so that each can fail on its own."""
     data = _load(file)
-    if not data.startswith((b"PK\x03\x04", b"PK\x05\x06")):
+    if is_workbook(data):
+        for name, text in read_sheets(data, file.name).items():
+            yield name, partial(Document, name, text.encode(), partial(_beside, file))
+    elif data.startswith((b"PK\x03\x04", b"PK\x05\x06")):
+        archive = _Archive(data, file.name)
+        for member in archive.members():
+            yield f"{file.name}/{member}", partial(archive.document, member)
+    else:
         yield file.name, partial(Document, file.name, data, partial(_beside, file))
-        return
-    archive = _Archive(data, file.name)
-    for member in archive.members():
-        yield f"{file.name}/{member}", partial(archive.document, member)
 
 
 def sibling_file(file: SourceFile, old: str, new: str) -> SourceFile:
@@ -142,8 +146,6 @@ class _Archive:
 
     def members(self) -> list[str]:
         entries = self.zip.infolist()
-        if {"[Content_Types].xml", "mimetype"} & set(self.zip.namelist()):
-            raise InputError(f"{self.name} is a spreadsheet workbook. Save its sheet as CSV.")
         self._check_total(sum(entry.file_size for entry in entries))
         members = sorted(
             entry.filename
@@ -158,7 +160,10 @@ class _Archive:
         def sibling(old: str, new: str) -> bytes:
             return self._read(new.join(member.rsplit(old, 1)))
 
-        return Document(f"{self.name}/{member}", self._read(member), sibling)
+        name, data = f"{self.name}/{member}", self._read(member)
+        return Document(
+            name, only_sheet(data, name).encode() if is_workbook(data) else data, sibling
+        )
 
     def _read(self, member: str) -> bytes:
         name = f"{self.name}/{member}"

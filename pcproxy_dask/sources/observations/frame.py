@@ -1,8 +1,10 @@
 """Observation files as one DataFrame, with no run file and no cluster."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from functools import partial
+from os import PathLike
 from pathlib import Path
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -11,13 +13,23 @@ from pydantic import ValidationError
 from pcproxy_dask.errors import InputError, warn
 from pcproxy_dask.sources.fetching.addresses import Addresses, as_sources
 from pcproxy_dask.sources.observations.options import ObservationSource
-from pcproxy_dask.sources.observations.reading import check_usable, list_files, read_files
+from pcproxy_dask.sources.observations.reading import (
+    FRAME,
+    check_usable,
+    list_files,
+    read_files,
+    read_frame,
+)
+from pcproxy_dask.sources.observations.repeats import repeated_flights
+from pcproxy_dask.sources.observations.result import combine
 from pcproxy_dask.sources.winds.archive import open_archive
 from pcproxy_dask.sources.winds.options import WindSource
 
+Observations: TypeAlias = Addresses | pd.DataFrame | Iterable[str | PathLike[str] | pd.DataFrame]
+
 
 def read_observations(
-    files: Addresses,
+    files: Observations,
     theta: float | Iterable[float],
     species: str = "ozone",
     temperature: Addresses | None = None,
@@ -25,18 +37,21 @@ def read_observations(
 ) -> pd.DataFrame:
     """Read tables and profiles of any known format onto isentropes.
 
-    `files` are paths, globs, folders or URLs, and `theta` is one or more isentropes in K. A single
-    one is also the level of tables that state none. `temperature` names a reanalysis, for profiles
-    that carry no temperature. `settings` are further keys of a run file's `[observations]`.
+    `files` are paths, globs, folders, URLs or DataFrames, and `theta` is one or more isentropes in
+    K. A single one is also the level of tables that state none. `temperature` names a reanalysis,
+    for profiles that carry no temperature. `settings` are further keys of a run file's
+    `[observations]`; `reference` and `scale` act only in a run.
 
     The columns are time (UTC), lon, lat, theta, value, error, source, instrument, weight and
     kernel. `attrs` holds "units", "dropped" (reason: count) and "unreadable" (file: message).
     """
     thetas = _isentropes(theta)
     level = thetas[0] if len(thetas) == 1 else None
+    addresses, frames = split_sources(files)
+    source = addresses + (FRAME,) * len(frames)
     try:
         options = ObservationSource.model_validate(
-            {"source": as_sources(files), "species": species, "theta": level, **settings}
+            {"source": source, "species": species, "theta": level, **settings}
         )
     except ValidationError as error:
         fault = error.errors()[0]
@@ -45,10 +60,16 @@ def read_observations(
     analyses = None
     if temperature:
         analyses = partial(open_archive, WindSource(source=as_sources(temperature)), Path())
-    found = list_files(options, Path())
+    found = list_files(options.model_copy(update={"source": addresses}), Path())
+    readings = [read_frame(frame, options, thetas, analyses) for frame in frames]
     reading = read_files(found, options, thetas, analyses)
-    table = reading.table
-    check_usable(len(found), len(table), reading.unreadable, reading.dropped, options, thetas)
+    if readings:
+        reading = combine([reading, *readings])
+    table, count = reading.table, len(found) + len(frames)
+    check_usable(count, len(table), reading.unreadable, reading.dropped, options, thetas)
+    if (repeats := repeated_flights(table)).any():
+        table = table[~repeats].reset_index(drop=True)
+        reading.dropped["the same flight as in another file"] += int(repeats.sum())
     for message in reading.unreadable.values():
         warn(f"Skipped a file. {message}")
     table.attrs = {
@@ -57,6 +78,18 @@ def read_observations(
         "unreadable": reading.unreadable,
     }
     return table
+
+
+def split_sources(sources: Observations) -> tuple[tuple[str, ...], list[pd.DataFrame]]:
+    """The addresses among what a Python user gives, and the DataFrames."""
+    several: list[object] = [sources]
+    if isinstance(sources, Iterable) and not isinstance(sources, str | pd.DataFrame | Mapping):
+        several = list(sources)
+    frames = [each for each in several if isinstance(each, pd.DataFrame)]
+    addresses = [each for each in several if isinstance(each, str | PathLike)]
+    if len(frames) + len(addresses) < len(several):
+        raise InputError("Give observations as a path or a pandas DataFrame, or a list of those.")
+    return as_sources(addresses), frames
 
 
 def _isentropes(theta: float | Iterable[float]) -> list[float]:

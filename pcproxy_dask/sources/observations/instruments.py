@@ -11,6 +11,7 @@ from pcproxy_dask.sources.tables.headings import simplify
 SONDES = "sondes"
 OTHERS = "others"  # the stations of a network, or files whose names share nothing
 
+_LONGEST_NAME = 255
 _MOST_APART = 10  # with more instruments than this, the small ones are pooled
 _STANDS_OUT = 10  # times the median count of observations
 
@@ -24,7 +25,7 @@ _WORD = re.compile(
         |n2o|h2o|hno3|no2|ch4|co2|sf6|o3)
       | (?=[a-f]*\d)[a-f\d]{8,}(?:-[a-f\d]{4,})*(?![^\W_])  # a hash
       | [a-z]?\d+(?:[a-z](?![^\W\d_]))?  # a number, as in v5, 2005d023 or 500K
-      | (?P<letters>[^\W\d_]+)""",
+      | (?P<letters>(?-i:[A-Za-z]+?(?=[A-Z][a-z]{2}\d))|[^\W\d_]+)  # poamFeb2005 is two""",
     re.IGNORECASE | re.VERBOSE,
 )
 _OF_A_SERIES = re.compile(
@@ -107,10 +108,12 @@ def _stem(source: str) -> str:
 
 
 def _undated(file: str) -> str:
-    stem = _SUFFIXES.sub("", file)
-    words = [word["kept"] or word["letters"] for word in _WORD.finditer(stem)]
-    kept = [word for word in words if word and not _OF_A_SERIES.fullmatch(word)]
-    return stem if kept and len(kept) == len(words) else "_".join(kept)
+    def kept(word: re.Match[str]) -> str:
+        is_name = word["kept"] or (word["letters"] and not _OF_A_SERIES.fullmatch(word[0]))
+        return word[0] if is_name else "/"
+
+    parts = _WORD.sub(kept, _SUFFIXES.sub("", file[:_LONGEST_NAME])).split("/")
+    return "_".join(filter(None, (part.strip(" _-.,()[]") for part in parts)))
 
 
 def _key(name: str) -> str:

@@ -6,7 +6,7 @@ from pydantic import Field, field_validator, model_validator
 
 from pcproxy_dask.options import Options
 
-Check = Literal["range", "fills", "unit", "column", "flights"]  # as docs/reference/checks.md lists
+Check = Literal["range", "fills", "unit", "level", "column", "flights"]
 Name = Annotated[str, Field(min_length=1)]
 
 
@@ -41,7 +41,7 @@ class ObservationSource(Options):
     """How to read a table whose dates, such as 01/02/2005, could be read either way."""
 
     trust: tuple[Check, ...] = ()
-    """The [checks](checks.md) to overrule: any of range, fills, unit, column and flights."""
+    """The [checks](checks.md) to overrule: any of range, fills, unit, level, column, flights."""
 
     reference: tuple[Name, ...] = ()
     """The instrument, or a list of them, whose level is taken as true."""

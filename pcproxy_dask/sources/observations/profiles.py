@@ -21,7 +21,7 @@ _SMOOTHING_POINTS = 401
 class Profiles:
     """Profiles from the ground up. A level that is missing or screened out has a NaN value."""
 
-    instrument: str
+    instrument: str | np.ndarray  # of all, or of each
     time: np.ndarray  # (profile,) datetime64, UTC
     lon: np.ndarray  # (profile,)
     lat: np.ndarray  # (profile,)
@@ -65,7 +65,9 @@ def from_profiles(
                 value=value[kept],
                 error=np.where(error > 0, error, np.nan)[kept],
                 source=source,
-                instrument=profiles.instrument,
+                instrument=np.broadcast_to(np.asarray(profiles.instrument, object), kept.shape)[
+                    kept
+                ],
             )
         )
     return Reading(pd.concat(tables, ignore_index=True), "ppmv", dropped)

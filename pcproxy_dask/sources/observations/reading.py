@@ -1,11 +1,13 @@
 """Read observation files of any format onto isentropes."""
 
 from collections import Counter
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Protocol
 
 import numpy as np
+import pandas as pd
 
 from pcproxy_dask.errors import InputError
 from pcproxy_dask.sources.fetching.addresses import SourceFile, expand
@@ -21,12 +23,17 @@ from pcproxy_dask.sources.observations.formats import (
     shadoz,
     woudc,
 )
+from pcproxy_dask.sources.observations.instruments import SONDES
 from pcproxy_dask.sources.observations.netcdf import is_netcdf
 from pcproxy_dask.sources.observations.options import ObservationSource
+from pcproxy_dask.sources.observations.possible import without_impossible
 from pcproxy_dask.sources.observations.profiles import Profiles, from_profiles
+from pcproxy_dask.sources.observations.repeats import FLIGHT
 from pcproxy_dask.sources.observations.result import Reading, combine
 from pcproxy_dask.sources.observations.rows import from_rows
+from pcproxy_dask.sources.observations.table_profiles import TableProfiles
 from pcproxy_dask.sources.observations.temperature import OpenAnalyses, with_temperature
+from pcproxy_dask.sources.tables.frames import frame_table
 from pcproxy_dask.sources.tables.table import Table
 
 
@@ -42,6 +49,8 @@ class Format(Protocol):
 
 # In the order in which they are tried. Any text passes for a delimited table.
 FORMATS: tuple[Format, ...] = (mls, harp, harmoz, sage2, woudc, shadoz, ames, mills, delimited)
+
+FRAME = "DataFrame"  # in place of a file's name
 
 _NAMED_IN_MESSAGE = 3
 
@@ -80,8 +89,50 @@ def read_files(
             readings.append(Reading(unreadable={file.name: str(error)}))
             continue
         for name, load in parts:
-            readings += _read_document(name, load, options, thetas, temperature)
+            readings.append(_read_document(name, load, options, thetas, temperature))
     return combine(readings)
+
+
+def read_frame(
+    frame: pd.DataFrame,
+    options: ObservationSource,
+    thetas: Sequence[float],
+    temperature: OpenAnalyses | None = None,
+) -> Reading:
+    """The observations in a DataFrame, by the rules for a table. Its `attrs` may give "units"."""
+    if isinstance(units := frame.attrs.get("units"), str) and units:
+        options = options.model_copy(update={"units": units})
+    found = from_rows(frame_table(frame, FRAME), options, thetas)
+    if isinstance(found, Reading):
+        return found
+    return read_profiles(found, FRAME, options, thetas, temperature)
+
+
+def read_profiles(
+    profiles: Profiles,
+    name: str,
+    options: ObservationSource,
+    thetas: Sequence[float],
+    temperature: OpenAnalyses | None,
+) -> Reading:
+    """One file's profiles on `thetas`, less what is impossible."""
+    if profiles.temperature is None:
+        if temperature is None:
+            message = (
+                f"{name} holds profiles but carries no temperature, which isentropes need. Name "
+                "a reanalysis on pressure levels that has it, with --temperature or as the run's "
+                "winds."
+            )
+            return Reading(unreadable={name: message})
+        profiles = with_temperature(profiles, temperature)
+    if isinstance(profiles, TableProfiles):  # whose levels were judged one by one
+        return profiles.on_isentropes(name, options, thetas)
+    if "flights" in options.trust and profiles.instrument == FLIGHT:
+        profiles = replace(profiles, instrument=SONDES)  # which nothing takes for a repeat
+    try:
+        return without_impossible(from_profiles(profiles, name, options, thetas), options)
+    except InputError as error:
+        return Reading(unreadable={name: str(error)})
 
 
 def check_usable(
@@ -114,30 +165,26 @@ def describe_dropped(dropped: Mapping[str, int]) -> str:
     return f"Dropped {sum(dropped.values()):,} ({reasons})."
 
 
+def read_content(document: Document, species: str) -> Table | Profiles | None:
+    """What a document holds, in whichever format it is."""
+    return _detect(document).read(document, species)
+
+
 def _read_document(
     name: str,
     load: Callable[[], Document],
     options: ObservationSource,
     thetas: Sequence[float],
     temperature: OpenAnalyses | None,
-) -> Iterator[Reading]:
+) -> Reading:
     try:
-        document = load()
-        content = _detect(document).read(document, options.species)
-        if isinstance(content, Table):
-            yield from_rows(content, options, thetas)
-        elif content and content.temperature is None and temperature is None:
-            raise InputError(
-                f"{name} carries no temperature, which isentropes need. Name a reanalysis on "
-                "pressure levels that has it, with --temperature or as the run's winds."
-            )
+        content = read_content(load(), options.species)
+        found = from_rows(content, options, thetas) if isinstance(content, Table) else content
     except InputError as error:
-        yield Reading(unreadable={name: str(error)})
-        return
-    if isinstance(content, Profiles):
-        if content.temperature is None and temperature:
-            content = with_temperature(content, temperature)
-        yield from_profiles(content, name, options, thetas)
+        return Reading(unreadable={name: str(error)})
+    if isinstance(found, Profiles):
+        return read_profiles(found, name, options, thetas, temperature)
+    return found or Reading()
 
 
 def _detect(document: Document) -> Format:

@@ -32,6 +32,12 @@ def make_table(**columns: object) -> pd.DataFrame:
     return table
 
 
+def count_observations(table: pd.DataFrame) -> int:
+    """A column counts once, though it has a row for each isentrope."""
+    in_columns = table["kernel"] >= 0
+    return int((~in_columns).sum() + table["kernel"][in_columns].nunique())
+
+
 def _no_rows() -> pd.DataFrame:
     return pd.DataFrame({name: pd.Series(dtype=kind) for name, kind in COLUMNS.items()})
 

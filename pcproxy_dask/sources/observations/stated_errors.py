@@ -20,8 +20,13 @@ _QUALIFIERS = (
 )
 
 
-def read_errors(table: Table, names: set[str], value: np.ndarray, units: str) -> np.ndarray:
-    """Standard deviations in the values' unit; NaN where blank or zero. `names` are the value's."""
+def read_errors(
+    table: Table, names: set[str], value: np.ndarray, units: str, into_units: np.ndarray | float
+) -> np.ndarray:
+    """Standard deviations in `units`; NaN where blank or zero.
+
+    `names` are those of the `value`, which is as typed: `into_units` is each row's factor.
+    """
     heading = _heading(table, names)
     if heading is None:
         return np.full(len(table), np.nan)
@@ -36,8 +41,8 @@ def read_errors(table: Table, names: set[str], value: np.ndarray, units: str) ->
                 f"{table.name}: column '{heading.label}' is in {heading.unit}, but the values are "
                 f"in {units}. Give errors in the values' unit, or in %."
             )
-        error = error * factor
-    return np.where(error > 0, error, np.nan)
+        into_units = factor
+    return np.where(error > 0, error * into_units, np.nan)
 
 
 def _is_percent(heading: Heading) -> bool:

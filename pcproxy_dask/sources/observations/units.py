@@ -5,6 +5,7 @@ from pcproxy_dask.sources.tables.headings import simplify
 _SPECIES = {
     "o3": ("ozone",),
     "co": ("carbonmonoxide",),
+    "co2": ("carbondioxide",),
     "h2o": ("watervapour", "watervapor", "water"),
     "n2o": ("nitrousoxide",),
     "no2": ("nitrogendioxide",),
@@ -14,17 +15,26 @@ _SPECIES = {
     "pv": ("potentialvorticity",),
 }
 _MIXING_RATIOS = {  # the usual spelling: its size in ppmv, and other spellings
-    "mol/mol": (1e6, ("ppv", "vmr", "molmol", "molmol1")),
-    "ppmv": (1.0, ("ppm", "umolmol", "μmolmol", "μmolmol1")),
-    "ppbv": (1e-3, ("ppb", "nmolmol", "nmolmol1")),
+    "mol/mol": (1e6, ("ppv", "vmr", "molmol", "molmol1", "molefraction")),
+    "ppmv": (1.0, ("ppm", "partspermillion", "umolmol1", "umolmol", "μmolmol", "μmolmol1")),
+    "ppbv": (1e-3, ("ppb", "partsperbillion", "nmolmol", "nmolmol1")),
     "pptv": (1e-6, ("ppt", "pmolmol", "pmolmol1")),
 }
+_OTHER_UNITS = {"pvu": "PVU", "du": "DU", "dobson": "DU", "dobsonunits": "DU"}
+
+PPMV_HPA = {"mpa": 10.0, "nbar": 1.0, "nb": 1.0}  # by `simplify`; ppmv times hPa in each
+PER_CM3 = dict.fromkeys(("cm3", "1cm3", "moleccm3", "moleculecm3", "moleculescm3"), 1.0)
+PER_CM3 |= dict.fromkeys(("m3", "1m3", "moleculem3", "moleculesm3"), 1e-6)
 
 
 def formula(species: str) -> str:
     """The species' formula in lower case; a name that is not known stands for itself."""
     key = simplify(species)
     return next((short for short, names in _SPECIES.items() if key in names), key)
+
+
+def is_known_species(name: str) -> bool:
+    return formula(name) in _SPECIES
 
 
 def species_names(species: str) -> set[str]:
@@ -38,7 +48,7 @@ def usual_spelling(unit: str) -> str:
     for usual, (_, others) in _MIXING_RATIOS.items():
         if key == usual or key in others:
             return usual
-    return "PVU" if key == "pvu" else unit
+    return _OTHER_UNITS.get(key, unit)
 
 
 def conversion(unit: str, into: str) -> float | None:

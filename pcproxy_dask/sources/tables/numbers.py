@@ -35,10 +35,20 @@ def read_positions(table: Table, lon: Heading, lat: Heading) -> tuple[np.ndarray
     return _degrees(table, lon, "EW", 360), _degrees(table, lat, "NS", 90)
 
 
-def without_fills(numbers: np.ndarray) -> np.ndarray:
+def names_position(keys: set[str]) -> bool:
+    """Whether a line with these column keys can head a table of places."""
+    return bool(keys & LATITUDE and keys & LONGITUDE)
+
+
+def like_fills(numbers: np.ndarray) -> np.ndarray:
+    """Which numbers, such as 9999 or -99.9, are often fill values but could be real."""
+    return _among(np.abs(numbers), (*_LIKELY_FILLS, 9.99, 9.999, 9.9999))
+
+
+def without_fills(numbers: np.ndarray, *, only_sure: bool = False) -> np.ndarray:
     """NaN for the usual fill values. One that could be real, like 99.9, must also stand out."""
     size = np.abs(numbers)
-    likely = _among(size, _LIKELY_FILLS)
+    likely = _among(size, () if only_sure else _LIKELY_FILLS)
     sure = _among(numbers, _SURE_FILLS) | (size >= 1e30)
     largest = np.max(size, initial=0, where=~(likely | sure | np.isnan(size)))
     return np.where(sure | (likely & (size > 3 * largest)), np.nan, numbers)
@@ -93,17 +103,16 @@ def _convert(table: Table, heading: Heading, cells: np.ndarray) -> np.ndarray:
     except ValueError:
         numbers = None
     if numbers is None:
-        numbers = np.empty(len(cells))
-        for row, cell in enumerate(cells.tolist()):
-            unsure = _DECIMAL_OR_THOUSANDS.fullmatch(cell)
-            if unsure and unsure[1] not in marks:
-                raise table.refuse(
-                    heading,
-                    row,
-                    f"could be read two ways, as '{unsure[1]}' is not the table's decimal mark. "
-                    "Save the numbers with one decimal mark and no thousands separator.",
-                )
-            numbers[row] = _parse(cell)
+        typed = cells.tolist()
+        for mark in {".", ","} - marks:
+            unsure = (_DECIMAL_OR_THOUSANDS.fullmatch(cell) for cell in typed)
+            table.require(
+                heading,
+                np.array([not found or found[1] != mark for found in unsure], bool),
+                f"could be read two ways, as '{mark}' is not the table's decimal mark. "
+                "Save the numbers with one decimal mark and no thousands separator.",
+            )
+        numbers = np.array([_parse(cell) for cell in typed], float)
     table.require(heading, ~np.isinf(numbers), "is not a number. Mend it or leave the cell blank.")
     return numbers
 

@@ -10,6 +10,7 @@ import numpy as np
 
 from pcproxy_dask.errors import InputError
 from pcproxy_dask.sources.tables.headings import Heading
+from pcproxy_dask.sources.tables.progress import counted
 
 BLANKS = " "  # stands for any run of blanks and tabs
 HEADER_LINES = 500  # the header is looked for this far down
@@ -17,10 +18,18 @@ HEADER_LINES = 500  # the header is looked for this far down
 _SEPARATORS = (",", ";", "\t", "|", BLANKS)
 _CELLS_AT_ONCE = 100_000  # Python's own strings take several times the memory of NumPy's
 _LONGEST_HEADER = 20_000
-_MISSING = ("", "-", "--", "–", "—", ".", "na", "n/a", "#n/a", "nan", "-nan", "nat", "null", "none")
+_MOST_PADDING = 20_000_000  # cells that rows leave out, which take memory but none of the file
+MISSING = ("", "-", "--", "–", "—", ".", "na", "n/a", "#n/a", "nan", "-nan", "nat", "null", "none")
 _COMMENT = re.compile(r"#(?!N/A|[A-Z/0]+[!?])|```")  # but not a spreadsheet's #N/A or #REF!
 _WORD = re.compile(r'"([^"]*)"|(\S+(?: ?[(\[][^()\[\]]*[)\]](?!\S))?)')
 _CLOCK = re.compile(r"\d\d?:\d\d")
+
+
+class BadRows(InputError):
+    """A fault of some rows that leaves the others readable. The message is of the first."""
+
+    lines: np.ndarray  # (row,)
+    reasons: np.ndarray  # (row,) text
 
 
 @dataclass(frozen=True)
@@ -32,7 +41,8 @@ class Table:
     headings: Sequence[Heading]
     cells: np.ndarray  # (row, column)
     lines: np.ndarray  # (row,) each row's line number in the file
-    widths: np.ndarray  # (row,) how many cells the row had
+    widths: np.ndarray  # (row,) how many cells the row had; negated if they may have shifted
+    counts: str = "line"  # what `lines` counts
 
     def __len__(self) -> int:
         return len(self.lines)
@@ -44,7 +54,14 @@ class Table:
 
     def padded(self) -> "Table":
         """The table of a format that lets a row leave out its last cells."""
-        return replace(self, widths=np.full(len(self), len(self.headings)))
+        return replace(self, widths=np.where(self.widths < 0, self.widths, self.cells.shape[1]))
+
+    def without(self, *headings: Heading | None) -> "Table":
+        """The table in which these columns are no longer found."""
+        return replace(self, headings=[each for each in self.headings if each not in headings])
+
+    def place(self, row: int) -> str:
+        return f"{self.name}, {self.counts} {self.lines[row]}"
 
     def find(self, keys: Collection[str]) -> Heading | None:
         """The column that has one of these names. Two such columns are refused."""
@@ -58,28 +75,36 @@ class Table:
 
     def text(self, heading: Heading) -> np.ndarray:
         """A column's cells (row,), with "" for NA, null and the like."""
-        for row in np.flatnonzero(self.widths <= heading.index)[:1]:
-            raise _wrong_width(self.name, self.lines[row], self.widths[row], len(self.headings))
+        if len(rows := np.flatnonzero(self.widths <= heading.index)):
+            found = np.abs(self.widths[rows]).astype(self.cells.dtype)
+            expected = f" fields where {self.cells.shape[1]} are expected"
+            raise self._bad_rows(rows, "the row has " + found + expected, "Mend or remove it.")
         cells = self.cells[:, heading.index].copy()
         short = np.flatnonzero((np.strings.str_len(cells) <= 4) & ((cells < "0") | (cells >= ":")))
-        missing = [cell.lower() in _MISSING for cell in cells[short].tolist()]
+        missing = [cell.lower() in MISSING for cell in cells[short].tolist()]
         cells[short[missing]] = ""
         return cells
 
     def refuse(self, heading: Heading, row: int, problem: str) -> InputError:
         """The error for one cell. `problem` continues "'x' in column 'y'"."""
         cell = self.cells[row, heading.index][:60]
-        return InputError(
-            f"{self.name}, line {self.lines[row]}: {cell!r} in column '{heading.label}' {problem}"
-        )
+        return InputError(f"{self.place(row)}: {cell!r} in column '{heading.label}' {problem}")
 
     def require(self, heading: Heading, good: np.ndarray, problem: str) -> None:
-        """Refuse the first cell of a column that is not good."""
-        if not good.all():
-            raise self.refuse(heading, int(np.argmin(good)), problem)
+        """Refuse the cells of a column that are not good."""
+        if len(rows := np.flatnonzero(~good)):
+            fault = f"{heading.label[:40]} {problem.partition('. ')[0].removesuffix('.')}"
+            error = self._bad_rows(rows, np.full(len(rows), fault, object), "")
+            error.args = self.refuse(heading, rows[0], problem).args
+            raise error
 
     def list_columns(self) -> str:
         return ", ".join(f"'{heading.label[:40]}'" for heading in self.headings[:30])
+
+    def _bad_rows(self, rows: np.ndarray, reasons: np.ndarray, remedy: str) -> BadRows:
+        error = BadRows(f"{self.place(rows[0])}: {reasons[0]}. {remedy}")
+        error.lines, error.reasons = self.lines[rows], reasons
+        return error
 
 
 def read_table(
@@ -93,7 +118,9 @@ def read_table(
     lines = text.split("\n")
     header = None
     for header in _possible_headers(lines, is_header):
-        if _has_data_under(lines, *header):  # which a title that names the columns has not
+        if _has_data_under(
+            lines, is_header, *header
+        ):  # which a title that names the columns has not
             break
     if header is None:
         return None
@@ -101,7 +128,8 @@ def read_table(
     first = "".join(lines[at + 1 : at + 2])
     if re.match(r'"\d+"[^\w"]', first) and len(_split(first, separator)) == len(labels) + 1:
         labels = ["", *labels]  # R gives its row names no heading
-    return _absorb_units(split_rows(lines[at + 1 :], name, separator, labels, first_line + at + 1))
+    rows = counted(lines[at + 1 :], name)
+    return _absorb_units(split_rows(rows, name, separator, labels, first_line + at + 1))
 
 
 def split_rows(
@@ -111,15 +139,21 @@ def split_rows(
     width, numbers, widths = len(labels), [], []
 
     def data_rows() -> Iterator[list[str]]:
+        padding = 0
         for number, cells in _numbered_rows(lines, name, separator, first_line):
             if not (cells and cells[0][:1].isdigit()) and _is_decoration(cells, labels):
                 continue
             fitted = cells if len(cells) == width else _fit(cells, width, separator)
-            if fitted is None:
-                raise _wrong_width(name, number, len(cells), width)
             numbers.append(number)
-            widths.append(len(cells))
-            yield fitted
+            widths.append(len(cells) if fitted else -len(cells))
+            if len(cells) < width:
+                padding += width - len(cells)
+                if padding > _MOST_PADDING:
+                    raise InputError(
+                        f"{name}, line {number}: this and many other rows have far fewer than the "
+                        f"header's {width:,} fields. Check the header and the separator."
+                    )
+            yield fitted or (cells + [""] * width)[:width]
 
     stream = map(str.strip, chain.from_iterable(data_rows()))
     blocks = iter(lambda: list(islice(stream, _CELLS_AT_ONCE)), [])
@@ -146,12 +180,20 @@ def _possible_headers(
                 break
 
 
-def _has_data_under(lines: list[str], at: int, separator: str, labels: list[str]) -> bool:
+def _has_data_under(
+    lines: list[str],
+    is_header: Callable[[set[str]], bool],
+    at: int,
+    separator: str,
+    labels: list[str],
+) -> bool:
     following = (line for line in lines[at + 1 : at + HEADER_LINES] if line.strip(" \t,;"))
     for line in islice((line for line in following if not _COMMENT.match(line)), 2):
         cells = _split(line[:_LONGEST_HEADER], separator)
         if 0 <= len(cells) - len(labels) <= 1 and sum(map(_has_number, cells)) >= 2:
             return not any(map(_has_number, labels))
+        if any(_possible_headers([line], is_header)):
+            return False
     return False
 
 
@@ -212,17 +254,12 @@ def _fit(cells: list[str], width: int, separator: str) -> list[str] | None:
     return None
 
 
-def _wrong_width(name: str, line: int, found: int, expected: int) -> InputError:
-    return InputError(
-        f"{name}, line {line}: the row has {found} fields where {expected} are expected. "
-        "Mend or remove it."
-    )
-
-
 def _absorb_units(table: Table) -> Table:
-    if not len(table) or any(map(_has_number, units := table.cells[0].tolist())):
+    if not len(table) or table.widths[0] < 0:
         return table
-    if all(unit.lower() in _MISSING for unit in units) and "-" not in units:  # a row of NA
+    if any(map(_has_number, units := table.cells[0].tolist())):
+        return table
+    if all(unit.lower() in MISSING for unit in units) and "-" not in units:  # a row of NA
         return table
     headings = [
         replace(heading, unit=heading.unit or unit.strip("()[]-– "))

@@ -16,7 +16,7 @@ NAMES = {
     "poam": [
         "/data/poam.csv",
         "/data/poam_jan.csv",
-        "/data/poam-Feb2005.csv.gz",
+        "/data/poamFeb2005.csv.gz",
         "/data/2005-01-23_poam_v4.1.txt",
         "/data/poam (1).csv",
         "/data/poam_2005d023_500K.csv",

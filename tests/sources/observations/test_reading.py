@@ -14,6 +14,7 @@ from pcproxy_dask.cli.observations import observations
 from pcproxy_dask.errors import InputError, InputWarning
 from pcproxy_dask.sources.observations import document
 from pcproxy_dask.sources.observations.frame import read_observations
+from pcproxy_dask.sources.tables import progress
 from tests.sources.observations import made_up
 from tests.sources.observations.made_up import read, refusal, saved
 
@@ -37,7 +38,8 @@ def test_each_member_of_a_zip_archive_stands_or_falls_alone(tmp_path):
     path = zipped(tmp_path / "year.zip", members)
     with pytest.warns(InputWarning, match="year.zip/README"):
         found = read_observations(path, 500)
-    assert found["value"].tolist() == pytest.approx([3, 3, 3], rel=1e-5)
+    assert found["value"].tolist() == pytest.approx([3, 3], rel=1e-5)
+    assert found.attrs["dropped"] == {"the same flight as in another file": 1}
     assert found["source"][0] == f"{path}/a.dat"
     assert list(found.attrs["unreadable"]) == [f"{path}/README"]
 
@@ -96,9 +98,9 @@ def test_different_mixing_ratios_become_ppmv(tmp_path):
 
 
 def test_units_that_cannot_be_converted_are_refused(tmp_path):
-    saved(tmp_path / "a.csv", table("ozone (DU)"))
+    saved(tmp_path / "a.csv", table("ozone (kg/kg)", 3e-6))
     saved(tmp_path / "b.csv", table())
-    with pytest.raises(InputError, match=r"a.csv is in DU but .*b.csv is in ppmv"):
+    with pytest.raises(InputError, match=r"a.csv is in kg/kg but .*b.csv is in ppmv"):
         read(tmp_path)
 
 
@@ -124,14 +126,27 @@ def test_the_command_prints_a_table_that_reads_back(tmp_path):
     sonde = saved(tmp_path / "sonde.csv", made_up.woudc())
     printed, summary = command(sonde, "--theta", 500, "--theta", 450, "--theta", 3000)
     assert printed == (
-        "time,lon,lat,theta,value,error\n"
-        "2005-01-23T11:30:00Z,291.75,-54.5,450,2.5,\n"
-        "2005-01-23T11:30:00Z,291.75,-54.5,500,3,\n"
+        "time,lon,lat,theta,value,error,instrument,source,unit\n"
+        f"2005-01-23T11:30:00Z,291.75,-54.5,450,2.5,,ozonesonde,{sonde},ppmv\n"
+        f"2005-01-23T11:30:00Z,291.75,-54.5,500,3,,ozonesonde,{sonde},ppmv\n"
     )
     assert "Dropped 1 (valid levels end below 3000 K: 1)" in summary
-    assert (
-        command(saved(tmp_path / "out.csv", printed), "--theta", 500, "--theta", 450)[0] == printed
-    )
+    again = command(saved(tmp_path / "out.csv", printed), "--theta", 500, "--theta", 450)[0]
+    assert again == printed.replace("sonde.csv", "out.csv")
+
+
+def test_the_command_prints_text_that_no_spreadsheet_runs(tmp_path):
+    text = table().replace("error", "error,station").replace("0.2", '0.2,"=SUM(A1,A2)"')
+    printed = pd.read_csv(io.StringIO(command(saved(tmp_path / "a.csv", text), "--theta", 500)[0]))
+    assert printed.loc[0, ["instrument", "value"]].tolist() == ["'=SUM(A1,A2)", 2]
+
+
+def test_the_command_takes_settings_and_tells_of_a_long_table(tmp_path, monkeypatch):
+    monkeypatch.setattr(progress, "LONG", 2)
+    path = saved(tmp_path / "a.csv", table(value=50.0))
+    printed, said = command(path, "--theta", 500, "--set", "observations.trust=range")
+    assert ",50,5," in printed
+    assert "a.csv: 50% of 2 lines" in said
 
 
 def test_printed_column_observations_are_not_read_back_as_points(tmp_path):

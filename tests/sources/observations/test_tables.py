@@ -111,6 +111,12 @@ SAME = {
     "another name for theta": CLEAN.replace("theta", "PT (K)"),
     "as read_observations gives it": f"{HEADER},weight,kernel\n{ROWS[0]},1,-1\n{ROWS[1]},1,-1\n",
     "elapsed": with_times("time (seconds since 1998-09-25)", "42322", "607927"),
+    "day of the year": with_times("year,doy,hhmmss", "1998,268,114522", "1998,275,5207"),
+    "days and hours": with_times(
+        "time (days since 1998-09-25),hour,minute,second", "0,11,45,22", "7,0,52,7"
+    ),
+    "modified Julian date": with_times("MJD", "51081.4898380", "51088.0361921"),
+    "Julian date": with_times("time (JD)", "2451081.9898380", "2451088.5361921"),
     "Mills": "1998/09/25-11:45:22 103.61 67.25 2.531 0.19\n"
     "1998/10/02-00:52: 7 349.5 -85.47 -1.195 0\n",
 }
@@ -131,7 +137,7 @@ REFUSED = {
     "line 5: '167.25' in column 'lat' is not between": "title\n\n\n" + CLEAN.replace("67", "167"),
     "line 2: the row has 7 fields": CLEAN.replace("2.531", "2,531"),
     "line 2: the row has 5 fields": CLEAN.replace("2.531,", ""),
-    "line 4: 'Total'": CLEAN + "Total,93.11,-18.22,1000,1.336,0.19",
+    "line 4: 'Thule'": CLEAN + "Thule,93.11,-18.22,1000,1.336,0.19",
     "line 2: a quotation mark": f'{HEADER},note\n{ROWS[0]},"thin\n{ROWS[1]},\n',
     "line 2: '2,531' in column 'ozone' could be read two ways": CLEAN.replace("2.531", '"2,531"'),
     "line 2: '2.531' in column 'ozone' could be read two ways": EUROPEAN.replace("2,531", "2.531"),
@@ -139,7 +145,8 @@ REFUSED = {
     "could be 1998-02-01 or 1998-01-02": with_times("time", "01/02/1998", "03/02/1998"),
     "line 3: '1998-02-30T00:52:07Z' in column 'time' is no day": CLEAN.replace("10-02", "02-30"),
     "line 3: '09/26/1998'": with_times("time", "25/09/1998", "09/26/1998"),
-    "'36063.49' in column 'time' is not a date": with_times("time", "36063.49", "36070.03"),
+    "'96063.49' in column 'time' is no date": with_times("time", "96063.49", "96070.03"),
+    "'42322' in column 'time' is not a date": with_times("time", "42322", "42400"),
     "'1998-09-25 11:45 CET'": with_times("time", "1998-09-25 11:45 CET", "1998-09-25 11:46 CET"),
     "is in 'local'": CLEAN.replace("time", "time (local)"),
     "'hour (LST)' is in": with_times("date,hour (LST)", "1998-09-25,11", "1998-10-02,0"),
@@ -206,7 +213,7 @@ def test_date_order_settles_ambiguous_dates(path):
         ("ozone,error", "", 0.19),
         ("Ozone (PPM),error", "ppmv", 0.19),
         ("o3_ppbv,error_pptv", "ppbv", 0.00019),
-        ("value [DU],error (%)", "DU", 2.531 * 0.0019),
+        ("value [PVU],error (%)", "PVU", 2.531 * 0.0019),
         ("ozone,percent_error", "", 2.531 * 0.0019),
         ("ozone,% error", "", 2.531 * 0.0019),
         ("ozone,O3 random uncertainty", "", 0.19),
@@ -214,7 +221,7 @@ def test_date_order_settles_ambiguous_dates(path):
     ],
 )
 def test_a_table_keeps_its_own_unit(path, header, units, error):
-    reading = read(saved(path, CLEAN.replace("ozone,error", header)))
+    reading = read(saved(path, CLEAN.replace("ozone,error", header)), trust="range")
     assert (reading.units, reading.table["value"][0]) == (units, 2.531)
     assert reading.table["error"][0] == pytest.approx(error)
 
@@ -270,7 +277,8 @@ def test_blanks_and_fills_are_counted_but_real_values_like_them_stay(path):
     fills = ["", "NA", "#N/A", "NaN", "-999", "-999.98999", "9.96921e36", "9999", "-99.9"]
     assert values_kept(path, [2, 0, -1, *fills]) == ([2, 0, -1], {"blank or fill value": 9})
     assert values_kept(path, [2, -9999999, -99999.99, 99999.9, 99.999, -8888, -7777])[0] == [2]
-    assert values_kept(path, [-80, -99.9, 1200, 999.9]) == ([-80, -99.9, 1200, 999.9], {})
+    with pytest.warns(InputWarning, match=r"may be fill values \(-99.9\)"):
+        assert values_kept(path, [-80, -99.9, 1200, 999.9]) == ([-80, -99.9, 1200, 999.9], {})
 
 
 def test_the_valid_range_excludes_its_ends(path):
@@ -289,7 +297,8 @@ def test_a_stated_isentrope_wins_over_the_setting(path):
 
 def test_profiles_in_a_table_are_not_taken_for_one_isentrope(path):
     text = "time,lon,lat,pressure,ozone\n2005-01-23,0,0,100,1\n2005-01-23,0,0,50,2\n"
-    assert "line 3: '50' in column 'pressure'" in refusal(saved(path, text), theta=500)
+    assert "carries no temperature" in refusal(saved(path, text), theta=500, temperature=None)
+    assert "holds profiles" in refusal(saved(path, text.replace("pressure", "alt")), theta=500)
 
 
 def test_a_species_may_name_a_column_or_fill_one(path):

@@ -2,7 +2,7 @@
 
 from pcproxy_dask.errors import InputError
 from pcproxy_dask.sources.observations.document import Document
-from pcproxy_dask.sources.tables.numbers import LATITUDE, LONGITUDE
+from pcproxy_dask.sources.tables.numbers import names_position
 from pcproxy_dask.sources.tables.table import Table, read_table
 from pcproxy_dask.sources.text import decode
 
@@ -13,7 +13,7 @@ def recognises(document: Document) -> bool:
 
 def read(document: Document, species: str) -> Table:
     text = decode(document.data, document.name)
-    table = read_table(text, document.name, lambda keys: bool(keys & LATITUDE and keys & LONGITUDE))
+    table = read_table(text, document.name, names_position)
     if table is not None:
         return table
     start = document.head.strip().partition("\n")[0][:60]

@@ -1,0 +1,110 @@
+"""The columns of a table that say how high each row is."""
+
+import re
+from dataclasses import replace
+
+import numpy as np
+
+from pcproxy_dask.errors import InputError
+from pcproxy_dask.sources.tables.headings import Heading, simplify
+from pcproxy_dask.sources.tables.numbers import read_numbers, without_fills
+from pcproxy_dask.sources.tables.table import Table
+
+_THETA = {"theta", "θ", "isentrope", "potentialtemperature", "pottemp", "thetalevel", "thetak"}
+_THETA |= {"airpotentialtemperature", "isentropiclevel", "tpot", "ptemp"}
+HEIGHT = {"pressure", "press", "pres", "p", "altitude", "alt", "height", "z", "level", "lev"}
+HEIGHT |= {"plev", "airpressure", "pressurelevel", "geopotentialheight", "gph", "pt", "th"}
+
+_HPA = {"hpa": 1, "mb": 1, "mbar": 1, "millibar": 1, "millibars": 1, "pa": 0.01, "kpa": 10}
+_HPA |= {"atm": 1013.25, "bar": 1000, "torr": 1.33322}
+_KM = {"km": 1, "m": 0.001, "gpm": 0.001, "masl": 0.001, "ft": 0.0003048}
+_TO_KELVIN = {"k": 0.0, "degk": 0.0, "kelvin": 0.0}
+_TO_KELVIN |= dict.fromkeys(("c", "degc", "degreesc", "degreec", "celsius"), 273.15)
+
+_PRESSURE = "(?:air|static|ambient)?(?:pressure|press|pres|prs|p|plev|pressurelevel)"
+_ALTITUDE = "(?:gps|geometric|geopotential|tangent)?(?:altitude|alt|height|z|gph)"
+_TEMPERATURE = "(?:air|static|ambient)?(?:temperature|temp|t|ta)"
+_NO_LEVEL = re.compile("surf|sfc|trop|burst|top|bottom|cloud|err|unc|weight|station|ground|partial")
+_HIGHEST_PRESSURE = 1100  # hPa
+
+
+def theta_heading(table: Table) -> Heading | None:
+    in_kelvin = {h.key for h in table.headings if h.key in HEIGHT and h.unit.upper() == "K"}
+    return table.find(_THETA) or table.find(in_kelvin)
+
+
+def pressure_heading(table: Table) -> Heading | None:
+    """The column named so, or else any column in hPa that may be a level."""
+    in_hpa = (
+        replace(heading, unit=unit)
+        for heading in table.headings
+        if (unit := simplify(heading.unit) or heading.key.removeprefix("level")) in _HPA
+        and not _NO_LEVEL.search(heading.key)
+    )
+    return _named(table, _PRESSURE, _HPA) or next(in_hpa, None)
+
+
+def altitude_heading(table: Table) -> Heading | None:
+    return _named(table, _ALTITUDE, _KM)
+
+
+def temperature_heading(table: Table) -> Heading | None:
+    return _named(table, _TEMPERATURE, _TO_KELVIN)
+
+
+def read_theta(table: Table, heading: Heading) -> np.ndarray:
+    """In K; NaN where blank or a fill."""
+    return without_fills(read_numbers(table, heading, suffix="Kk "))
+
+
+def read_pressure(table: Table, heading: Heading) -> np.ndarray:
+    """In hPa; NaN where blank or a fill. With no unit, a column is in Pa only if it must be."""
+    numbers = without_fills(read_numbers(table, heading))
+    table.require(heading, ~(numbers <= 0), "is no pressure. Mend it or leave the cell blank.")
+    is_pascals = np.sum(numbers > _HIGHEST_PRESSURE) > np.sum(numbers > 0) / 4
+    hpa = numbers * _factor(table, heading, _HPA, "pa" if is_pascals else "hpa")
+    table.require(
+        heading, ~(hpa > _HIGHEST_PRESSURE), "is over 1100 hPa. Mend it, or the column's unit."
+    )
+    return hpa
+
+
+def read_altitude(table: Table, heading: Heading) -> np.ndarray:
+    """In km; NaN where blank or a fill."""
+    numbers = without_fills(read_numbers(table, heading))
+    return numbers * _factor(table, heading, _KM, "m" if (numbers > 150).any() else "km")
+
+
+def read_temperature(table: Table, heading: Heading) -> np.ndarray:
+    """In K; NaN where blank or a fill. Air is never under 100 K, nor over 100 °C."""
+    numbers = read_numbers(table, heading)
+    numbers = np.where(np.isin(numbers, (99.9, -99.9, 999, 999.9)), np.nan, without_fills(numbers))
+    is_celsius = np.sum(numbers < 100) > np.sum(numbers >= 100)
+    kelvin = numbers + _factor(table, heading, _TO_KELVIN, "c" if is_celsius else "k")
+    table.require(
+        heading,
+        ~((kelvin < 100) | (kelvin > 373)),
+        "is no temperature of the air. Mend it, or the column's unit.",
+    )
+    return kelvin
+
+
+def _named(table: Table, name: str, units: dict[str, float]) -> Heading | None:
+    """The first column of numbers so named, with a unit that ends its name, as in pressure_Pa."""
+    for heading in table.headings:
+        found = re.fullmatch(f"{name}({'|'.join(units)})?", heading.key)
+        is_theta = heading.unit.upper() == "K" and "k" not in units
+        cells = table.cells[:1000, heading.index].tolist()
+        if found and not is_theta and any(re.match(r"[-+−]?[.,]?\d", cell) for cell in cells):
+            return replace(heading, unit=heading.unit or found[1] or "")
+    return None
+
+
+def _factor(table: Table, heading: Heading, units: dict[str, float], unstated: str) -> float:
+    unit = simplify(heading.unit) or unstated
+    if unit not in units:
+        raise InputError(
+            f"{table.name}: the unit of column '{heading.label}' is not understood. Give pressure "
+            "in hPa, temperature in K and altitude in km."
+        )
+    return units[unit]
