@@ -8,24 +8,47 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from pcproxy_dask.errors import InputError
+from pcproxy_dask.errors import InputError, warn
+from pcproxy_dask.paths import typed_path
 from pcproxy_dask.sources.hysplit import is_tdump, parse_tdump, read_text
-from pcproxy_dask.sources.tables.numbers import LATITUDE, LONGITUDE, read_positions
+from pcproxy_dask.sources.tables.dates import after
+from pcproxy_dask.sources.tables.headings import Heading
+from pcproxy_dask.sources.tables.levels import (
+    altitude_heading,
+    pressure_heading,
+    read_pressure,
+    read_theta,
+    theta_heading,
+)
+from pcproxy_dask.sources.tables.numbers import (
+    LATITUDE,
+    LONGITUDE,
+    names_position,
+    read_numbers,
+    read_positions,
+)
 from pcproxy_dask.sources.tables.table import Table, read_table
 from pcproxy_dask.sources.tables.times import read_times
+from pcproxy_dask.sources.tables.totals import are_totals
+from pcproxy_dask.sources.tables.unit_columns import with_units_in_headings
+from pcproxy_dask.sources.tables.workbook import MAX_UNPACKED_BYTES, is_workbook, only_sheet
 
 ParcelSource: TypeAlias = str | Path | pd.DataFrame
 
 _PARCEL = {"parcel", "trajectory", "traj", "id"}
+# As the R packages openair and splitr name them:
+_ENDPOINT_TIME, _AGE = {"date2", "trajdt"}, {"hourinc", "houralong"}
+_ARRIVAL = {"receptor", "run", "date", "trajdti"}
 
 
 def read_starts(source: ParcelSource) -> pd.DataFrame:
-    """`lat`, `lon` and, if stated, `time`: from a table's rows, or a tdump file's header."""
+    """`lat`, `lon` and any `time`, `pressure` (hPa) or `theta` (K), from a table or tdump file."""
     text, name = _as_text(source, "starts")
     if is_tdump(text):
         starts = parse_tdump(text, name).attrs["starts"]
         return pd.DataFrame([start[:3] for start in starts], columns=["time", "lat", "lon"])
-    return _places(_table(text, name))
+    table = _table(text, name)
+    return _places(table).assign(**_levels(table))
 
 
 def read_paths(source: ParcelSource | xr.Dataset) -> pd.DataFrame:
@@ -47,20 +70,25 @@ def read_paths(source: ParcelSource | xr.Dataset) -> pd.DataFrame:
 
 
 def _as_text(source: ParcelSource, role: str) -> tuple[str, str]:
-    """A DataFrame is held to the same rules as a file."""
+    """A DataFrame and a workbook are held to the same rules as a text file."""
     if isinstance(source, pd.DataFrame):
         return source.to_csv(index=any(source.index.names)), f"The table of {role}"
+    path = typed_path(source)
+    if path.suffix.lower() in (".xlsx", ".xlsm") and path.is_file():
+        with path.open("rb") as file:
+            if is_workbook(data := file.read(MAX_UNPACKED_BYTES)):
+                return only_sheet(data, str(source)), str(source)
     return read_text(source), str(source)
 
 
 def _table(text: str, name: str) -> Table:
-    table = read_table(text, name, lambda keys: bool(keys & LATITUDE and keys & LONGITUDE))
+    table = read_table(text, name, names_position)
     if table is None or not len(table):
         raise InputError(
             f"{name} is no tdump file, and has no rows under a header that names a latitude and "
             "a longitude. Give a table with the columns lat, lon and perhaps time."
         )
-    return table
+    return with_units_in_headings(table.rows(~are_totals(table)))
 
 
 def _places(table: Table) -> pd.DataFrame:
@@ -70,24 +98,65 @@ def _places(table: Table) -> pd.DataFrame:
     for heading, degrees in (lat_heading, lat), (lon_heading, lon):
         table.require(heading, ~np.isnan(degrees), "is no position. Fill it in, or remove the row.")
     places = pd.DataFrame({"lat": lat, "lon": lon})
-    if table.find({"time"}):  # beside which `hour` is a parcel's age
-        table = replace(table, headings=[h for h in table.headings if h.key != "hour"])
-    if (times := read_times(table)) is None:
+    if (times := _times(table)) is None:
+        if clock := table.find({"hour", "hr", "hh", "hhmm"}):
+            raise InputError(f"{table.name} has a column '{clock.label}' but no date. Add one.")
         return places
-    for line in table.lines[np.isnat(times)][:1]:
-        raise InputError(f"{table.name}, line {line}: the time is blank. Give every row a time.")
+    for row in np.flatnonzero(np.isnat(times))[:1]:
+        raise InputError(f"{table.place(row)}: the time is blank. Give every row a time.")
     return places.assign(time=times)
 
 
+def _times(table: Table) -> np.ndarray | None:
+    """In R's tables of trajectories, `date` is the arrival, and the other columns tell of that."""
+    if endpoint := table.find(_ENDPOINT_TIME):
+        return read_times(replace(table, headings=[replace(endpoint, key="time")]))
+    if (age := table.find(_AGE)) and (arrival := table.find({"date"})) and not table.find({"time"}):
+        times = read_times(replace(table, headings=[arrival]))
+        assert times is not None
+        return after(times, 3600 * read_numbers(table, age))
+    time, hour = table.find({"time"}), table.find({"hour"})
+    return read_times(
+        table.without(hour) if time and hour and _is_age(table, time, hour) else table
+    )
+
+
+def _is_age(table: Table, time: Heading, hour: Heading) -> bool:
+    """Whether `hour` counts from a parcel's start, as in our own output, and not from midnight."""
+    hours, has_clock = read_numbers(table, hour), np.strings.find(table.text(time), ":") > 0
+    return bool(((hours < 0) | (hours >= 24)).any() or (table.find({"parcel"}) and has_clock.any()))
+
+
+def _levels(table: Table) -> dict[str, np.ndarray]:
+    levels = {}
+    if heading := theta_heading(table):
+        levels["theta"] = read_theta(table, heading)
+        table.require(heading, ~(levels["theta"] <= 0), "is no potential temperature in K.")
+    if heading := pressure_heading(table):
+        levels["pressure"] = read_pressure(table, heading)
+    if not levels and (heading := altitude_heading(table) or table.find({"level", "lev"})):
+        warn(
+            f"{table.name}: column '{heading.label}' is not used. To give each parcel a level, "
+            "name the column 'pressure (hPa)' or 'theta'."
+        )
+    return levels
+
+
 def _paths(table: Table) -> pd.DataFrame:
-    paths, heading = _places(table), table.find(_PARCEL)
+    paths = _places(table)
     if "time" not in paths:
         raise InputError(f"{table.name} has no time column, only {table.list_columns()}. Add one.")
-    labels = table.text(heading) if heading else np.full(len(table), "1")
-    paths["parcel"] = labels.astype(int if np.strings.isdecimal(labels).all() else object)
-    for line in table.lines[paths.duplicated(["parcel", "time"])][:1]:
+    headings = [heading] if (heading := table.find(_PARCEL)) else []
+    if not headings and (table.find(_ENDPOINT_TIME) or table.find(_AGE)):
+        headings = [heading for heading in table.headings if heading.key in _ARRIVAL]
+    labels = np.full(len(table), "", table.cells.dtype)
+    for heading in headings:
+        labels = np.strings.lstrip(labels + " " + table.text(heading))
+    is_number = np.strings.isdecimal(labels) & (np.strings.str_len(labels) < 18)
+    paths["parcel"] = labels.astype(int if is_number.all() else object)
+    for row in np.flatnonzero(paths.duplicated(["parcel", "time"]))[:1]:
         raise InputError(
-            f"{table.name}, line {line}: a parcel is in two places at once. Tell the parcels apart "
-            "in a column named parcel."
+            f"{table.place(row)}: a parcel is in two places at once. Tell the parcels apart in a "
+            "column named parcel."
         )
     return paths

@@ -14,6 +14,7 @@ from pcproxy_dask.settings.tables import Time
 from pcproxy_dask.sources.parcels import ParcelSource, read_starts
 
 MAX_POSITIONS = 25_000_000  # parcels times output times; the result then takes 600 MB
+MAX_LEVELS = 200  # the winds are read once for each
 
 Point = tuple[float, float]
 Box = tuple[float, float, float, float]
@@ -83,7 +84,7 @@ class Plan(Options):
 def gather_starts(
     plan: Plan, points: Sequence[Point] | None, box: Box | None, table: ParcelSource | None
 ) -> pd.DataFrame:
-    """`time`, `lat` and `lon` of each parcel."""
+    """`time`, `lat`, `lon` and `level`, in the unit of the plan's, of each parcel."""
     if sum(given is not None for given in (points, box, table)) != 1:
         raise InputError(
             "Say where the parcels start in one way: points (--from LAT,LON), a box "
@@ -106,7 +107,27 @@ def gather_starts(
             f"{abs(plan.hours):g} h, pass the limit of {MAX_POSITIONS:,} positions. Raise "
             "--every-hours, or split the parcels among several runs."
         )
-    return starts.astype({"time": "datetime64[s]"})
+    return starts.astype({"time": "datetime64[s]"}).assign(level=_levels(plan, starts))
+
+
+def _levels(plan: Plan, starts: pd.DataFrame) -> pd.Series | float:
+    own, other = ("theta", "pressure") if plan.level.unit == "K" else ("pressure", "theta")
+    if own not in starts:
+        if other in starts:
+            warn(
+                f"The starts' {other} is not used: every parcel moves on {plan.level}. To use it, "
+                f"give --level in {'hPa' if other == 'pressure' else 'K'}."
+            )
+        return plan.level.value
+    levels = starts[own].fillna(plan.level.value)
+    if levels.nunique() > MAX_LEVELS:
+        raise InputError(
+            f"The starts are on {levels.nunique():,} levels, over the limit of {MAX_LEVELS}. Round "
+            f"their {own}, or remove that column."
+        )
+    if (levels != plan.level.value).any():
+        warn("The starts have levels of their own, which are used in place of --level.")
+    return levels
 
 
 def _positions(points: object) -> np.ndarray:

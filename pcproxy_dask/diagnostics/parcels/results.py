@@ -70,6 +70,7 @@ def as_dataset(
     if reference is not None:
         by_hour |= deviation(path, reference)._asdict()
     lat, lon = degrees(path)
+    level = starts.level.iloc[0] if starts.level.nunique() == 1 else ("parcel", starts.level.values)
     dataset = xr.Dataset(
         {name: ("parcel", values) for name, values in by_parcel.items()}
         | {name: ("hour", values) for name, values in by_hour.items()},
@@ -79,7 +80,7 @@ def as_dataset(
             "time": (("parcel", "hour"), starts.time.to_numpy()[:, None] + plan.ages),
             "lat": (("parcel", "hour"), lat.T),
             "lon": (("parcel", "hour"), lon.T),
-            "theta" if plan.level.unit == "K" else "pressure": plan.level.value,
+            "theta" if plan.level.unit == "K" else "pressure": level,
         },
         attrs={"Conventions": "CF-1.11", "featureType": "trajectory", **_settings(plan)},
     )
@@ -127,6 +128,7 @@ def writer_for(path: Path) -> Callable[[xr.Dataset, Path], object]:
 def as_rows(dataset: xr.Dataset) -> pd.DataFrame:
     """One row for each position. A parcel that stopped between two times ends with that place."""
     columns = ["parcel", "time", "lat", "lon", "hour", "status"]
+    columns += [name for name in ("theta", "pressure") if name in dataset and dataset[name].ndim]
     rows = dataset[["lat", "status"]].to_dataframe(["parcel", "hour"]).reset_index()
     ends = dataset[["end_time", "end_lat", "end_lon", "status"]].to_dataframe().reset_index()
     ends = ends.rename(columns=lambda name: name.removeprefix("end_"))
@@ -138,7 +140,9 @@ def as_rows(dataset: xr.Dataset) -> pd.DataFrame:
 
 def write_as_tdump(dataset: xr.Dataset, path: Path) -> None:
     level = "theta" if "theta" in dataset.coords else "pressure"
-    rows = as_rows(dataset).assign(**{level: float(dataset[level])})
+    rows = as_rows(dataset)
+    if level not in rows:
+        rows[level] = float(dataset[level])
     rows = rows[rows.hour.isin(dataset.hour.values)]  # the format has no flag for an early end
     forward = dataset.hour[-1].item() > 0
     write_tdump(rows.sort_values(["time", "parcel"], ascending=[forward, True]), path)

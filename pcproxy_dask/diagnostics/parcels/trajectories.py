@@ -74,7 +74,8 @@ def trajectories(
         start: When the parcels set out, in UTC, unless `starts` has times.
         points: Starts as (latitude, longitude) pairs. Give this, `box` or `starts`.
         box: South, west, north and east of a grid of `box_size` × `box_size` starts.
-        starts: A table with `lat`, `lon` and perhaps `time`, or a HYSPLIT tdump file.
+        starts: A table with `lat`, `lon` and perhaps `time` and `pressure` or `theta`, or a
+            HYSPLIT tdump file.
         model: "kinematic", or "dynamic" for parcels driven by geopotential height.
         scheme: "rk4" or "petterssen".
         step_minutes: The longest time step. By default, that to cross 0.75 of a grid cell.
@@ -105,7 +106,7 @@ def trajectories(
     ):
         archive = _open(source, plan, times)
         _check_starts(archive, plan, parcels)
-        batches = _fly(archive, plan, parcels, workers, scheduler)
+        batches = _fly_by_level(archive, plan, parcels, workers, scheduler)
         result = as_dataset(plan, parcels, batches, compared)
         if not isinstance(winds, xr.Dataset):
             result.attrs["source"] = ", ".join(map(redact, source.source))
@@ -163,6 +164,25 @@ def _check_starts(archive: WindArchive, plan: Plan, parcels: pd.DataFrame) -> No
             f"Some parcels start within {TROPICS:g}° of the equator, where the geostrophic wind "
             "means little and is tapered to zero. The gridded wind is a better start there."
         )
+
+
+def _fly_by_level(
+    archive: WindArchive,
+    plan: Plan,
+    parcels: pd.DataFrame,
+    workers: int | None,
+    scheduler: str | None,
+) -> list[Flown]:
+    batches = []
+    for value, group in parcels.groupby("level"):
+        on_level = plan.model_copy(update={"level": plan.level._replace(value=value)})
+        batches += _fly(archive, on_level, group, workers, scheduler)
+    if parcels.level.is_monotonic_increasing:
+        return batches
+    back = np.argsort(np.argsort(parcels.level.to_numpy(), kind="stable"))
+    path = np.concatenate([batch.path for batch in batches], axis=1)[:, back]
+    ends = zip(*((batch.end, batch.end_day, batch.fate) for batch in batches), strict=True)
+    return [Flown(0, path, *(np.concatenate(each)[back] for each in ends))]
 
 
 def _fly(
