@@ -84,6 +84,10 @@ class Document:
 def documents(file: SourceFile) -> Iterator[tuple[str, Callable[[], Document]]]:
     """The name and a loader of each document in a file, so that each can fail on its own."""
     data = _load(file)
+    if data.startswith(b"\xd0\xcf\x11\xe0"):
+        raise InputError(f"{file.name} is an old or locked workbook. Save it as .xlsx or CSV.")
+    if data[257:262] == b"ustar":
+        raise InputError(f"{file.name} is a tar archive. Unpack it, and name the folder.")
     if is_workbook(data):
         for name, text in read_sheets(data, file.name).items():
             yield name, partial(Document, name, text.encode(), partial(_beside, file))

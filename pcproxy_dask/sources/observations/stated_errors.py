@@ -30,9 +30,14 @@ def read_errors(
     heading = _heading(table, names)
     if heading is None:
         return np.full(len(table), np.nan)
-    error = without_fills(read_numbers(table, heading))
+    error = without_fills(read_numbers(table, heading, suffix="% "))
     table.require(heading, ~(error < 0) | np.isnan(value), "is negative. Mend it or blank it.")
-    if _is_percent(heading):
+    marked = np.strings.endswith(table.text(heading), "%")
+    if marked.any() and not _is_percent(heading):
+        table.require(
+            heading, marked | np.isnan(error), "has no %, as others have. Give all alike."
+        )
+    if _is_percent(heading) or marked.any():
         error = error * np.abs(value) / 100
     elif heading.unit and units and not re.fullmatch(r"1?(σ|sigma|sd)", simplify(heading.unit)):
         factor = conversion(heading.unit, units)

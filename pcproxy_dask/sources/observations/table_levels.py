@@ -149,11 +149,11 @@ def _check_one_level(table: Table, places: Places, theta: float) -> None:
     heading = levels.altitude_heading(table)
     if heading and (levels.read_altitude(table, heading) > 6).any():  # above any station
         _warn_of_unused(table, heading, theta)
-    named = _NAMED_LEVEL.findall(table.name.rpartition("/")[2])
+    named = _NAMED_LEVEL.findall(f"{table.name.rpartition('/')[2]} {table.title}")
     if named and theta not in map(float, named):
         warn(
-            f"{table.name} is named after {named[0]} K, but states no isentrope and is taken to be "
-            f"on {theta:g} K. If that is wrong, add a column named theta."
+            f"{table.name} has {named[0]} K in its name or title, but is taken to be on "
+            f"{theta:g} K. If that is wrong, add a column named theta."
         )
 
 

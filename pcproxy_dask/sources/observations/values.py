@@ -27,6 +27,9 @@ _SPECIES = {"variable", "var", "parameter", "param", "gas", "molecule", "tracer"
 _SPECIES |= {"quantity", "constituent", "component", "substance", "variablename", "speciesname"}
 _UNIT = {"unit", "units", "uom", "unitofmeasure", "unitsofmeasure"}
 _LEVEL = re.compile(r"(?i)(?:at )?(\d+(?:\.\d+)?) ?(K|hPa|mb|mbar|km)")  # as in "ozone (450K)"
+_DECLARED_FILL = re.compile(
+    r"(?i)(?:missing|fill|bad)[ _]?(?:values?|data)?[ ,;]{0,3}(?:[:=]|is|are) {0,9}(-?\d+(?:\.\d+)?)"
+)
 _MOST_KINDS = 1000  # of names in a column of species
 
 
@@ -72,6 +75,7 @@ def read_values(table: Table, options: ObservationSource) -> Values:
             )
         theta, heading = float(level[1]), replace(heading, unit="")
     value = without_fills(read_numbers(table, heading), only_sure="fills" in options.trust)
+    value[np.isin(value, [float(fill) for fill in _DECLARED_FILL.findall(table.title)])] = np.nan
     units, factor = _units(table, heading, options, ~np.isnan(value))
     names = species_names(options.species) | _VALUE
     return Values(value * factor, read_errors(table, names, value, units, factor), units, theta)

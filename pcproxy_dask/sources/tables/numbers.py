@@ -42,7 +42,9 @@ def names_position(keys: set[str]) -> bool:
 
 def like_fills(numbers: np.ndarray) -> np.ndarray:
     """Which numbers, such as 9999 or -99.9, are often fill values but could be real."""
-    return _among(np.abs(numbers), (*_LIKELY_FILLS, 9.99, 9.999, 9.9999))
+    return _among(np.abs(numbers), (*_LIKELY_FILLS, 9.99, 9.999, 9.9999)) | _among(
+        numbers, (-1, -9)
+    )
 
 
 def without_fills(numbers: np.ndarray, *, only_sure: bool = False) -> np.ndarray:

@@ -43,6 +43,7 @@ class Table:
     lines: np.ndarray  # (row,) each row's line number in the file
     widths: np.ndarray  # (row,) how many cells the row had; negated if they may have shifted
     counts: str = "line"  # what `lines` counts
+    title: str = ""  # the text above the header
 
     def __len__(self) -> int:
         return len(self.lines)
@@ -129,7 +130,8 @@ def read_table(
     if re.match(r'"\d+"[^\w"]', first) and len(_split(first, separator)) == len(labels) + 1:
         labels = ["", *labels]  # R gives its row names no heading
     rows = counted(lines[at + 1 :], name)
-    return _absorb_units(split_rows(rows, name, separator, labels, first_line + at + 1))
+    table = split_rows(rows, name, separator, labels, first_line + at + 1)
+    return replace(_absorb_units(table), title="\n".join(lines[:at])[:_LONGEST_HEADER])
 
 
 def split_rows(

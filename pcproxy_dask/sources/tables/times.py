@@ -1,6 +1,7 @@
 """Each row's time, from whichever columns a table spreads it over."""
 
 import re
+from dataclasses import replace
 
 import numpy as np
 
@@ -20,7 +21,9 @@ _DAY_OF_YEAR = {"doy", "dayofyear", "yday", "yearday"}
 _HOUR = {"hour", "hours", "hr", "hh", "utchour", "uthour", "hourofday", "decimalhour"}
 _MINUTE = {"minute", "minutes", "min"}
 _PACKED_CLOCK = {"hhmm", "hhmmss"}
-_SECOND = {"second", "seconds", "sec", "ss"}
+_SECOND = {"second", "seconds", "sec", "ss", "sod", "secondsofday", "secondssincemidnight"}
+_CLOCK_UNITS = dict.fromkeys(("h", "hr", "hour", "hours", "decimalhours"), "hour")
+_CLOCK_UNITS |= dict.fromkeys(("s", "sec", "seconds", "secondssincemidnight"), "second")
 _ZONE = {"utcoffset", "gmtoffset", "timezone", "tz"}
 
 _CLOCK = re.compile(r"\d\d?:\d.*")
@@ -41,6 +44,9 @@ def read_times(table: Table, date_order: str | None = None) -> np.ndarray | None
     stamp, date, time = table.find(_STAMP), table.find(_DATE), table.find(_TIME)
     if not (stamp or time):
         time = table.find(_OTHER_TIME)
+    if time and (date or table.find(_DAY | _DAY_OF_YEAR)) and (key := _counted_from_midnight(time)):
+        table = replace(table, headings=[*table.without(time).headings, replace(time, key=key)])
+        time = None
     named = [heading for heading in (stamp, date, time) if heading]
     for heading in named:
         if (elapsed := _elapsed(table, heading)) is not None:
@@ -60,6 +66,11 @@ def read_times(table: Table, date_order: str | None = None) -> np.ndarray | None
     says_utc = any(re.search("ut|gmt", simplify(heading.label)) for heading in named)
     times = _in_24_hours(table, times)
     return times if says_utc or _ZONED.search(_first(cells)) else _less_offsets(table, times)
+
+
+def _counted_from_midnight(time: Heading) -> str | None:
+    """The key "hour" or "second", for a heading such as `time (h)`."""
+    return _CLOCK_UNITS.get(simplify(time.unit).removeprefix("utc").removesuffix("utc"))
 
 
 def _spelled(
@@ -213,7 +224,7 @@ def _warn_of_unread_hours(table: Table, times: np.ndarray) -> None:
 def _warn_of_unread_clock(table: Table, used: list[Heading]) -> None:
     for heading in table.headings:
         cell = _first(table.cells[:, heading.index])
-        looks_so = re.search("hour|hhmm|time", heading.key) or _CLOCK.match(cell)
+        looks_so = re.search("hour|hhmm|time|seconds", heading.key) or _CLOCK.match(cell)
         if looks_so and heading not in used and heading.key not in _ZONE:
             warn(
                 f"{table.name}: every row is taken to be at 00:00 UTC. If column '{heading.label}' "

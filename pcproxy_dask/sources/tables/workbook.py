@@ -46,7 +46,7 @@ def read_sheets(data: bytes, name: str) -> dict[str, str]:
             sheets, room = {}, MAX_CELLS
             for sheet in book.worksheets:
                 sheet.reset_dimensions()  # which some programs misstate
-                sheets[sheet.title], room = _as_csv(sheet.iter_rows(values_only=True), room, name)
+                sheets[sheet.title], room = _as_csv(sheet.iter_rows(), room, name)
     except InputError:
         raise
     except Exception as error:  # openpyxl lets through whatever its parsers raise
@@ -81,12 +81,14 @@ def _as_csv(rows: Iterable[tuple], room: int, name: str) -> tuple[str, int]:
         room -= len(row) + 1
         if room < 0 or text.tell() > MAX_UNPACKED_BYTES:
             raise _too_large(name)
-        writer.writerow(map(_spelled, row))
+        writer.writerow(_spelled(cell.value, cell.number_format or "") for cell in row)
     return text.getvalue(), room
 
 
-def _spelled(cell: object) -> str:
-    """A time is stored as a share of a day, and so may fall just short of its second."""
+def _spelled(cell: object, style: str = "") -> str:
+    """5% is stored as 0.05; a time as a share of a day, which may fall just short of its second."""
+    if isinstance(cell, int | float) and re.search(r"[0#] ?%", style):
+        return f"{100 * cell:.12g}%"
     if isinstance(cell, datetime.time):
         return _spelled(datetime.datetime.combine(datetime.date(2000, 1, 1), cell))[11:]
     if isinstance(cell, datetime.datetime):

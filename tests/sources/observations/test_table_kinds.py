@@ -81,9 +81,15 @@ def test_a_level_that_is_not_used_is_warned_of_unless_trusted(path, column):
     assert len(read(path, theta=500, trust="level").table) == 1
 
 
-def test_a_level_in_the_files_name_is_warned_of(tmp_path):
-    with pytest.warns(InputWarning, match="named after 450 K"):
-        read(saved(tmp_path / "poam_450K.csv", table("ozone", "2.5")), theta=500)
+@pytest.mark.parametrize(("name", "title"), [("poam_450K.csv", ""), ("a.csv", "# on 450 K\n")])
+def test_a_level_in_the_files_name_or_title_is_warned_of(tmp_path, name, title):
+    with pytest.warns(InputWarning, match="has 450 K in its name or title"):
+        read(saved(tmp_path / name, title + table("ozone", "2.5")), theta=500)
+
+
+def test_a_fill_that_the_title_declares_is_dropped(path):
+    reading = read(saved(path, "# Missing value: 0\n" + table("theta,ozone", "500,0", "500,2")))
+    assert reading.dropped == {"blank or fill value": 1}
 
 
 def test_hours_beside_a_constant_clock_are_warned_of(path):
@@ -236,6 +242,14 @@ def test_every_sheet_with_places_is_read_and_a_fault_names_its_row(tmp_path):
     reading = read(saved(tmp_path / "a.xlsx", xlsx(POAM=SHEET, SAGE=SHEET, Third=broken)))
     assert reading.table["instrument"].tolist() == ["POAM", "SAGE"]
     assert "a.xlsx/Third, line 4: '#DIV/0!'" in str(reading.unreadable)
+
+
+def test_a_percentage_in_a_workbook_is_not_taken_for_its_fraction(tmp_path):
+    book = openpyxl.load_workbook(io.BytesIO(xlsx(Data=SHEET)))
+    book["Data"]["G3"], book["Data"]["G4"] = "Error (%)", 0.05
+    book["Data"]["G4"].number_format = "0%"
+    book.save(tmp_path / "a.xlsx")
+    assert read(tmp_path / "a.xlsx").table["error"].tolist() == pytest.approx([0.05 * 2.531])
 
 
 def test_a_workbook_over_the_limit_is_refused(tmp_path, monkeypatch):

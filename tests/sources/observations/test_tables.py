@@ -115,6 +115,8 @@ SAME = {
     "days and hours": with_times(
         "time (days since 1998-09-25),hour,minute,second", "0,11,45,22", "7,0,52,7"
     ),
+    "seconds of the day": with_times("date,time (s)", "1998-09-25,42322", "1998-10-02,3127"),
+    "decimal hours": with_times("date,UT (h)", "1998-09-25,11.7561112", "1998-10-02,0.8686112"),
     "modified Julian date": with_times("MJD", "51081.4898380", "51088.0361921"),
     "Julian date": with_times("time (JD)", "2451081.9898380", "2451088.5361921"),
     "Mills": "1998/09/25-11:45:22 103.61 67.25 2.531 0.19\n"
@@ -164,6 +166,8 @@ REFUSED = {
     "is empty": "",
     "login page": "<!DOCTYPE html>\n<title>Earthdata Login</title>",
     "binary file of no known format": bytes(range(256)),
+    "is a tar archive": bytes(257) + b"ustar",
+    "old or locked workbook": b"\xd0\xcf\x11\xe0" + bytes(99),
     "cannot be unpacked": gzip.compress(CLEAN.encode())[:-20],
 }
 
@@ -273,6 +277,7 @@ def values_kept(path, values, **keys):
     return reading.table["value"].tolist(), reading.dropped
 
 
+@pytest.mark.filterwarnings("ignore:.*may be fill values")
 def test_blanks_and_fills_are_counted_but_real_values_like_them_stay(path):
     fills = ["", "NA", "#N/A", "NaN", "-999", "-999.98999", "9.96921e36", "9999", "-99.9"]
     assert values_kept(path, [2, 0, -1, *fills]) == ([2, 0, -1], {"blank or fill value": 9})
