@@ -27,8 +27,9 @@ _SPECIES = {"variable", "var", "parameter", "param", "gas", "molecule", "tracer"
 _SPECIES |= {"quantity", "constituent", "component", "substance", "variablename", "speciesname"}
 _UNIT = {"unit", "units", "uom", "unitofmeasure", "unitsofmeasure"}
 _LEVEL = re.compile(r"(?i)(?:at )?(\d+(?:\.\d+)?) ?(K|hPa|mb|mbar|km)")  # as in "ozone (450K)"
-_DECLARED_FILL = re.compile(
-    r"(?i)(?:missing|fill|bad)[ _]?(?:values?|data)?[ ,;]{0,3}(?:[:=]|is|are) {0,9}(-?\d+(?:\.\d+)?)"
+_DECLARED_FILL = re.compile(  # not "missing values: 3", which is a count
+    r"(?i)(?:missing|fill|bad)[ _]?(?:values?|data)? {0,3}(?:[:=]|is|are) {0,9}"
+    r"((?:-\d+|9\d{2,}|99|(?<!s: )0)(?:\.\d+)?)(?![\d%])"
 )
 _MOST_KINDS = 1000  # of names in a column of species
 
