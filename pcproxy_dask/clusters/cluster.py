@@ -1,19 +1,14 @@
-"""What a run knows of a Dask cluster, and one that is already running."""
+"""What a run knows of a Dask cluster."""
 
-import contextlib
-import json
-import time
-from collections.abc import Iterator
-from pathlib import Path
-from typing import NamedTuple
+import sys
+from typing import TYPE_CHECKING, NamedTuple
 
-from distributed import Client
-
-from pcproxy_dask.errors import InputError
-from pcproxy_dask.settings.cluster import ClusterSettings
 from pcproxy_dask.sources.fetching.redaction import redact
 
-CONNECT_SECONDS = 30.0
+if TYPE_CHECKING:
+    from distributed import Client
+
+WORK_IS_KEPT = "Finished work is kept: the same command goes on from there."
 
 # Tasks leave their results in the store, so there is nothing to spill, and a paused worker would
 # wait for memory that nothing frees.
@@ -41,7 +36,7 @@ class Cluster:
 
     is_this_machine = False
 
-    def __init__(self, client: Client) -> None:
+    def __init__(self, client: "Client") -> None:
         self.client = client
 
     @property
@@ -61,37 +56,11 @@ class Cluster:
 
 
 def current_cluster() -> Cluster | None:
+    if "distributed" not in sys.modules:  # then the user has no client
+        return None
+    from distributed import Client
+
     try:
         return Cluster(Client.current())
     except ValueError:
         return None
-
-
-@contextlib.contextmanager
-def joined(settings: ClusterSettings) -> Iterator[Cluster]:
-    """A running scheduler, which is left running."""
-    address = settings.address or _address_in(Path(str(settings.scheduler_file)))
-    try:
-        client = Client(address, set_as_default=False, timeout=CONNECT_SECONDS)
-    except (OSError, ValueError, TypeError):
-        raise InputError(
-            f"No Dask scheduler answers at {redact(address)}. Check that it is running, and the "
-            "address, as in tcp://host:8786."
-        ) from None
-    with client:
-        yield Cluster(client)
-
-
-def _address_in(scheduler_file: Path) -> str:
-    """A scheduler that was started just before is given time to write its file."""
-    deadline = time.monotonic() + CONNECT_SECONDS
-    while True:
-        try:
-            return str(json.loads(scheduler_file.read_bytes())["address"])
-        except (OSError, ValueError, KeyError, TypeError):
-            if time.monotonic() > deadline:
-                raise InputError(
-                    f"{scheduler_file} is missing, or names no scheduler. "
-                    "`dask scheduler --scheduler-file` writes it."
-                ) from None
-            time.sleep(0.2)

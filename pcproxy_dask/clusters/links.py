@@ -10,16 +10,14 @@ import threading
 import weakref
 from collections.abc import Callable
 from concurrent.futures import Future
-from typing import Any
-
-from distributed import Client, Worker, get_worker
-from distributed.comm import Comm, connect
-from distributed.core import send_recv
-from distributed.protocol.serialize import ToPickle
-from distributed.threadpoolexecutor import ThreadPoolExecutor
+from typing import TYPE_CHECKING, Any
 
 from pcproxy_dask.clusters.tasks import Outcome, Task, execute
 from pcproxy_dask.errors import RunError
+
+if TYPE_CHECKING:  # a small job passes by here, and has no use for `distributed`
+    from distributed import Client, Worker
+    from distributed.comm import Comm
 
 _OPERATION = "pcproxy_link"
 
@@ -33,7 +31,9 @@ class WorkerLostError(RunError):
 class Link:
     """From this task's worker, or from `client`, to the worker at `address`."""
 
-    def __init__(self, address: str, client: Client | None = None) -> None:
+    def __init__(self, address: str, client: "Client | None" = None) -> None:
+        from distributed import get_worker
+
         self._address, self._client = address, client
         self._home: Any = client or getattr(_thread, "worker", None) or get_worker()
         self._comm: Comm | None = None
@@ -49,6 +49,8 @@ class Link:
         return self.start(function, *arguments).result().unwrapped()
 
     async def _exchange(self, task: Task) -> Outcome:
+        from distributed.protocol.serialize import ToPickle
+
         async with self._turn:
             try:
                 self._comm = self._comm or await self._open()
@@ -61,7 +63,10 @@ class Link:
                 ) from None
         return outcome
 
-    async def _open(self) -> Comm:
+    async def _open(self) -> "Comm":
+        from distributed.comm import connect
+        from distributed.core import send_recv
+
         comm = await connect(self._address, **self._home.connection_args)
         weakref.finalize(self, self._home.loop.add_callback, comm.abort)
         await send_recv(comm, op="run", function=pickle.dumps(_accept_links))
@@ -74,8 +79,11 @@ def kept() -> dict[str, Any]:
     return _thread.kept
 
 
-def _accept_links(dask_worker: Worker) -> None:
-    async def serve(comm: Comm) -> None:
+def _accept_links(dask_worker: "Worker") -> None:
+    from distributed.protocol.serialize import ToPickle
+    from distributed.threadpoolexecutor import ThreadPoolExecutor
+
+    async def serve(comm: "Comm") -> None:
         left: dict[str, Any] = {}
 
         def answer(task: Task) -> Outcome:

@@ -10,16 +10,10 @@ from collections.abc import Iterator
 from importlib.machinery import ModuleSpec
 
 import dask
-from dask.system import CPU_COUNT
 from distributed import Client, LocalCluster
-from distributed.system import MEMORY_LIMIT
 
-from pcproxy_dask.clusters.cluster import (
-    WORKER_CONFIG,
-    WORKER_ENVIRONMENT,
-    Capacity,
-    Cluster,
-)
+from pcproxy_dask.clusters.cluster import WORKER_CONFIG, WORKER_ENVIRONMENT, Cluster
+from pcproxy_dask.clusters.machine import capacity
 from pcproxy_dask.settings.cluster import ClusterSettings
 
 LOOPBACK = "127.0.0.1"
@@ -34,12 +28,6 @@ class _ThisMachine(Cluster):
     @property
     def advice(self) -> str:
         return "A worker of this machine has died, and is being started again."
-
-
-def capacity(settings: ClusterSettings) -> Capacity:
-    memory = min(settings.memory_bytes or 0, MEMORY_LIMIT)
-    workers = settings.workers or min(CPU_COUNT, MEMORY_LIMIT // max(memory, 1))
-    return Capacity(memory or MEMORY_LIMIT // workers, workers)
 
 
 @contextlib.contextmanager

@@ -5,22 +5,29 @@ also travels sealed, and is opened only by a worker that has passed the same tes
 """
 
 import asyncio
+import operator
 import pickle
 import socket
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from functools import lru_cache
 from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
 import cloudpickle
-from distributed import Client, Worker
 
 from pcproxy_dask.clusters.tasks import Outcome, Task, execute
 from pcproxy_dask.errors import InputError
 from pcproxy_dask.store.retries import is_storage_fault
 from pcproxy_dask.store.store import Store
 from pcproxy_dask.version import VERSION
+
+if TYPE_CHECKING:
+    from distributed import Client, Worker
+
+# None stands for the usual outcome: no value, and nothing to say. Words say why a worker is unfit.
+Reply = Outcome | str | None
 
 
 @dataclass(frozen=True)
@@ -32,15 +39,26 @@ class Access:
     files: tuple[str, ...] = ()  # local inputs
 
 
-def sealed(task: Task, access: Access | None) -> Callable[[], Outcome | str]:
-    """A call that does the task, or says in words why this worker cannot.
+def sealed(tasks: Iterable[Task], access: Access | None) -> Iterator[tuple[Any, ...]]:
+    """Each task as an entry of a Dask graph, whose result is a `Reply`.
 
-    Being nested, it is sent as code and needs no package to arrive; and Dask, which logs what
-    fails, cannot show the credentials inside.
+    The scheduler sees only bytes: it needs no package, has nothing to unpickle, and cannot log the
+    credentials inside. Tasks with one function, and so with the settings that it is bound to, share
+    one copy of it.
     """
-    contents, wanted = cloudpickle.dumps((_admit, task, access)), VERSION
+    openers: dict[Callable[..., Any], bytes] = {}
+    for task in tasks:
+        if task.function not in openers:
+            openers[task.function] = cloudpickle.dumps(_opener(task.function, access))
+        opener = (pickle.loads, openers[task.function])
+        yield operator.call, opener, cloudpickle.dumps(task.arguments)
 
-    def open_sealed() -> "Outcome | str":
+
+def _opener(function: Callable[..., Any], access: Access | None) -> Callable[[bytes], Reply]:
+    """Being nested, it is sent as code, and needs no package to arrive."""
+    shared, wanted = cloudpickle.dumps((_admit, function, access)), VERSION
+
+    def open_sealed(own: bytes) -> "Reply":
         worker = f"A worker on {socket.gethostname()}"
         remedy = f"Install pcproxy-dask {wanted} for every worker."
         try:
@@ -48,31 +66,32 @@ def sealed(task: Task, access: Access | None) -> Callable[[], Outcome | str]:
 
             if found != wanted:
                 return f"{worker} has pcproxy-dask {found}, which is not this run's. {remedy}"
-            admit, *arguments = pickle.loads(contents)
+            (admit, *rest), arguments = pickle.loads(shared), pickle.loads(own)
         except ImportError as error:
             return f"{worker} lacks pcproxy-dask, or part of it ({error}). {remedy}"
-        return admit(worker, *arguments)
+        return admit(worker, *rest, arguments)
 
     return open_sealed
 
 
-def opened(reply: Outcome | str) -> Outcome:
+def opened(reply: Reply) -> Outcome:
     if isinstance(reply, str):
         raise InputError(reply)
-    return reply
+    return reply or Outcome(None, [])
 
 
 def check_workers(
-    client: Client, access: Access | None, addresses: list[str] | None = None
+    client: "Client", access: Access | None, addresses: list[str] | None = None
 ) -> None:
     """Refuse if any of these workers, or of all, is unfit. One that has just gone is let go."""
-    trial = sealed(Task(bool), access)
+    trial = _opener(bool, access)
 
-    async def try_aside(dask_worker: Worker) -> "str | None":
+    async def try_aside(dask_worker: "Worker") -> "str | None":
         # Dask's profiler can deadlock Python 3.11 (CPython's gh-106883).
         if sys.version_info < (3, 12) and "profile" in dask_worker.periodic_callbacks:
             dask_worker.periodic_callbacks["profile"].stop()
-        reply = await asyncio.to_thread(trial)  # the worker's heart must beat while it imports
+        # The worker's heart must beat while it imports.
+        reply = await asyncio.to_thread(trial, pickle.dumps(()))
         return reply if isinstance(reply, str) else None
 
     replies = client.run(try_aside, workers=addresses, on_error="ignore")
@@ -81,12 +100,15 @@ def check_workers(
         raise InputError(faults[0] + others)
 
 
-def _admit(worker: str, task: Task, access: Access | None) -> Outcome | str:
+def _admit(
+    worker: str, function: Callable[..., Any], access: Access | None, arguments: tuple[Any, ...]
+) -> Reply:
     try:
         _check_access(access)
     except InputError as error:
         return f"{worker} {error}"
-    return execute(task)
+    outcome = execute(Task(function, *arguments))
+    return None if outcome.value is None and not (outcome.warnings or outcome.fault) else outcome
 
 
 @lru_cache(maxsize=8)

@@ -1,36 +1,41 @@
 """Running stages of tasks on whichever cluster the user has chosen."""
 
 import contextlib
+import importlib
 import logging
 from collections import Counter
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from typing import Any, Self
+from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
+from types import ModuleType
+from typing import TYPE_CHECKING, Any, Self
 
-from distributed import Client
-
-from pcproxy_dask.clusters import batch, kubernetes, local
-from pcproxy_dask.clusters.cluster import Capacity, Cluster, current_cluster, joined
-from pcproxy_dask.clusters.dispatch import WORK_IS_KEPT, Dispatcher
+from pcproxy_dask.clusters import machine
+from pcproxy_dask.clusters.backlog import Backlog
+from pcproxy_dask.clusters.cluster import WORK_IS_KEPT, Capacity, Cluster, current_cluster
+from pcproxy_dask.clusters.own_process import OwnProcess
 from pcproxy_dask.clusters.progress import progress_bar
 from pcproxy_dask.clusters.readiness import Access, check_workers
-from pcproxy_dask.clusters.tasks import Task, TeamTask
+from pcproxy_dask.clusters.tasks import Outcome, Task, TeamTask
 from pcproxy_dask.errors import InputError, RunError, warn
 from pcproxy_dask.settings.cluster import ClusterSettings
 from pcproxy_dask.sources.fetching.redaction import redact
 from pcproxy_dask.store.claim import Claim
 from pcproxy_dask.store.retries import is_full_disk, is_storage_fault
 
-# Each has `capacity`, which starts nothing, and `started`.
+if TYPE_CHECKING:
+    from distributed import Client
+
+# The module for each `kind`, with its `started`. Each imports `distributed`, which takes time.
 _PLATFORMS = {
-    "local": local,
-    "slurm": batch,
-    "pbs": batch,
-    "kubernetes": kubernetes,
+    "local": "local",
+    "scheduler": "joining",
+    "slurm": "batch",
+    "pbs": "batch",
+    "kubernetes": "kubernetes",
 }
 
 
 class Runner:
-    """Runs stages of tasks. The cluster starts with the first task, and closes on leaving.
+    """Runs stages of tasks. A cluster starts when it is first needed, and closes on leaving.
 
     `workers` or `scheduler` come first, then the current Dask client, then `settings`.
     """
@@ -50,7 +55,7 @@ class Runner:
         self.settings = (settings or ClusterSettings()).chosen(workers, scheduler)
         self.tasks_done: Counter[str] = Counter()
         self._cluster = None if workers or scheduler else current_cluster()
-        self._platform = None if self._cluster else _PLATFORMS.get(self.settings.kind)
+        self._owns_workers = not self._cluster and self.settings.kind != "scheduler"
         self._progress = progress
         self._warned: set[str] = set()
         self._access: Access | None = None
@@ -75,18 +80,18 @@ class Runner:
         if self._cluster is None:
             # A message to a worker that has just closed would be logged, with its traceback.
             logging.getLogger("distributed.batched").setLevel(logging.WARNING)
-            start = self._platform.started if self._platform else joined
-            self._cluster = self._exits.enter_context(start(self.settings))
+            self._cluster = self._exits.enter_context(self._platform.started(self.settings))
         return self._cluster
 
     @property
-    def client(self) -> Client:
+    def client(self) -> "Client":
         return self.cluster.client
 
     def capacity(self) -> Capacity:
         """No worker is started, and no job submitted, to find this out."""
-        if self._platform:
-            return self._platform.capacity(self.settings)
+        if self._owns_workers:
+            platform = machine if self.settings.kind == "local" else self._platform
+            return platform.capacity(self.settings)
         memory, present = self.cluster.capacity()
         expected = self.settings.workers if self.settings.kind == "scheduler" else None
         return Capacity(memory, max(present or 0, expected or 0) or None)
@@ -104,7 +109,7 @@ class Runner:
         try:
             yield
         except BaseException:
-            if self._platform:  # no task of ours may outlive the claim
+            if self._owns_workers:  # no task of ours may outlive the claim
                 self._cluster = None
                 self._exits.close()
             raise
@@ -130,25 +135,44 @@ class Runner:
         """
         if total == 0:
             return []
-        if not self.cluster.is_this_machine and self._access not in self._checked:
-            check_workers(self.client, self._access)
-            self._checked.add(self._access)
-        dispatcher = Dispatcher(self.cluster, stage, tasks, total, at_once, self._access)
+        backlog = Backlog(stage, tasks, total, at_once)
         values = []
         with (
             progress_bar(stage, total, shown=self._progress) as advance,
-            contextlib.closing(dispatcher.outcomes(self._watch)) as outcomes,
+            contextlib.closing(self._outcomes(backlog)) as outcomes,
         ):
             for outcome in outcomes:
                 self._warn_once(outcome.warnings)
                 if outcome.fault:
                     raise outcome.fault
                 self.tasks_done[stage] += 1
+                backlog.unfinished -= 1
                 advance()
                 if outcome.value is not None:
                     values.append(outcome.value)
-                    dispatcher.hurry(follow_up(outcome.value))
+                    backlog.hurry(follow_up(outcome.value))
         return values
+
+    @property
+    def _platform(self) -> ModuleType:
+        return importlib.import_module(f"{__package__}.{_PLATFORMS[self.settings.kind]}")
+
+    def _outcomes(self, backlog: Backlog) -> Generator[Outcome, None, None]:
+        with contextlib.closing(OwnProcess()) as here:
+            # Only a worker can be held to a limit on its memory.
+            if not self._cluster and self.settings.kind == "local" and not self.settings.memory:
+                yield from here.outcomes(backlog, self.capacity().workers or 1, self._watch)
+            if backlog.peek() or here.under_way:
+                from pcproxy_dask.clusters.dispatch import Dispatcher
+
+                self._check_workers()
+                dispatcher = Dispatcher(self.cluster, backlog, self._access, here.under_way)
+                yield from dispatcher.outcomes(self._watch)
+
+    def _check_workers(self) -> None:
+        if not self.cluster.is_this_machine and self._access not in self._checked:
+            check_workers(self.client, self._access)
+            self._checked.add(self._access)
 
     def _warn_once(self, messages: list[str]) -> None:
         for message in messages:

@@ -5,16 +5,18 @@ import threading
 import weakref
 from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import Self
+from typing import TYPE_CHECKING, Self
 
 import numpy as np
-from distributed import Client
 
 from pcproxy_dask.clusters.links import Link, kept
 from pcproxy_dask.clusters.tasks import Team
 from pcproxy_dask.store.maps import MapArray
 from pcproxy_dask.transport.protocol import Chain
 from pcproxy_dask.transport.span import Span
+
+if TYPE_CHECKING:
+    from distributed import Client
 
 Part = tuple[Link, range]  # a worker, and some steps counted from the first that it holds
 
@@ -32,7 +34,7 @@ class SpreadChain:
 
     @classmethod
     def load(
-        cls, team: Team, maps: MapArray, theta: float, span: Span, client: Client | None = None
+        cls, team: Team, maps: MapArray, theta: float, span: Span, client: "Client | None" = None
     ) -> Self:
         """Each of the team reads an equal part from the store. Outside a task, give `client`."""
         step_days, size = maps.clock.step_days, len(team.addresses)

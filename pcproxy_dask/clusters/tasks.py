@@ -1,8 +1,9 @@
 """One piece of work, and how a worker does it."""
 
+import sys
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cache
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 from threadpoolctl import ThreadpoolController
@@ -54,7 +55,7 @@ class Outcome:
 
 def execute(task: Task) -> Outcome:
     """Do a task. A fault that is no bug comes back as a value, so that no traceback is logged."""
-    with holding_warnings() as warnings, _thread_pools().limit(limits=1):
+    with holding_warnings() as warnings, _thread_pools(len(sys.modules)).limit(limits=1):
         try:
             return Outcome(patiently(task.function)(*task.arguments), warnings)
         except Exception as error:
@@ -67,6 +68,7 @@ def execute(task: Task) -> Outcome:
             raise
 
 
-@cache
-def _thread_pools() -> ThreadpoolController:
+@lru_cache(maxsize=1)
+def _thread_pools(modules_loaded: int) -> ThreadpoolController:
+    """Looked for again after any import, which may have brought another BLAS."""
     return ThreadpoolController()

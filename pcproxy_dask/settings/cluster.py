@@ -1,11 +1,9 @@
 """The `[cluster]` table of a run file."""
 
-import contextlib
 import re
 from pathlib import Path
 from typing import Annotated, Literal, Self
 
-from dask.utils import parse_bytes
 from pydantic import AfterValidator, BeforeValidator, Field, field_validator, model_validator
 
 from pcproxy_dask.options import Options
@@ -29,6 +27,7 @@ _NEEDED_KEYS = {
 }
 _PATH_KEYS = ("scheduler_file", "logs", "manifest")
 _SHORTEST_WALLTIME = 60  # s
+_POWERS = {"m": 2, "g": 3, "t": 4}
 
 
 def _one_word(text: str) -> str:
@@ -107,11 +106,10 @@ class ClusterSettings(Options):
     @field_validator("memory", mode="before")
     @classmethod
     def _check_memory(cls, size: object) -> object:
-        with contextlib.suppress(ValueError):
-            is_size = re.fullmatch(r"\s*[\d.]+ *[mgt]i?b?\s*", str(size), re.IGNORECASE)
-            if size is None or (is_size and parse_bytes(str(size).strip()) > 0):
-                return size and str(size).strip()
-        raise ValueError('give it with its unit, as in "4 GB" or "800 MiB"')
+        if size is None:
+            return None
+        _bytes(str(size).strip())
+        return str(size).strip()
 
     @field_validator("walltime", mode="before")
     @classmethod
@@ -136,7 +134,7 @@ class ClusterSettings(Options):
 
     @property
     def memory_bytes(self) -> int | None:
-        return parse_bytes(self.memory) if self.memory else None
+        return _bytes(self.memory) if self.memory else None
 
     @property
     def walltime_seconds(self) -> int:
@@ -160,6 +158,16 @@ class ClusterSettings(Options):
         else:
             given |= {"workers": workers, "memory": self.memory if self.kind == "local" else None}
         return ClusterSettings().model_copy(update=given)
+
+
+def _bytes(size: str) -> int:
+    """As Dask reads it, which takes too long to import for this."""
+    parts = re.fullmatch(r"(\d+\.?\d*|\.\d+) *([mgt])(i?)b?", size.lower())
+    if parts and (
+        found := int(float(parts[1]) * (1024 if parts[3] else 1000) ** _POWERS[parts[2]])
+    ):
+        return found
+    raise ValueError('give it with its unit, as in "4 GB" or "800 MiB"')
 
 
 def _seconds(walltime: str) -> int:

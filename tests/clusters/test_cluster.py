@@ -5,13 +5,15 @@ import logging
 import os
 import socket
 import sys
+import time
 import warnings
 from pathlib import Path
 
 import dask
 import pytest
+from distributed import get_worker
 
-from pcproxy_dask.clusters import cluster, dispatch
+from pcproxy_dask.clusters import dispatch, joining
 from pcproxy_dask.clusters.runner import Runner
 from pcproxy_dask.clusters.tasks import Task
 from pcproxy_dask.errors import InputError, InputWarning, RunError
@@ -43,6 +45,7 @@ from pcproxy_dask.clusters.runner import Runner
 from pcproxy_dask.clusters.tasks import Task
 
 with Runner(workers=2, progress=False) as runner:
+    runner.client.wait_for_workers(2)  # so small a job would start none
     assert runner.run("sums", [Task(abs, -1)] * 4, 4) == [1] * 4
     family = [psutil.Process(), *psutil.Process().children(recursive=True)]
     sockets = [each for process in family for each in process.net_connections()]
@@ -66,7 +69,7 @@ def test_a_local_cluster_stays_on_loopback_and_says_nothing(tmp_path):
 
 
 def test_a_scheduler_that_is_not_there(tmp_path, monkeypatch):
-    monkeypatch.setattr(cluster, "CONNECT_SECONDS", 0.2)
+    monkeypatch.setattr(joining, "CONNECT_SECONDS", 0.2)
     with socket.socket() as deaf:
         deaf.bind(("127.0.0.1", 0))
         with pytest.raises(InputError, match="No Dask scheduler answers"):
@@ -170,6 +173,42 @@ def test_only_a_bounded_number_of_tasks_is_drawn_ahead(client):
     with Runner(progress=False) as runner:
         assert sorted(runner.run("sums", tasks(), 100)) == list(range(100))
     assert max(ahead) <= 33
+
+
+def test_tasks_start_in_their_order_and_follow_ups_go_first(tmp_path):
+    def note(name):
+        with (tmp_path / "order").open("a") as file:
+            print(name, file=file)
+        time.sleep(0.005)
+        return name == 0 or None
+
+    with loopback_cluster(1) as one, Runner(scheduler=one.scheduler_address) as runner:
+        tasks = (Task(note, number) for number in range(60))
+        runner.run("notes", tasks, 61, follow_up=lambda _: [Task(note, -1)])
+    order = list(map(int, (tmp_path / "order").read_text().split()))
+    assert order.index(-1) < 31  # ahead of some that were sent before it
+    assert [number for number in order if number >= 0] == list(range(60))
+
+
+@pytest.mark.slow
+def test_a_task_that_dask_does_again_ends_within_its_stage(tmp_path, monkeypatch):
+    """Its reply is lost with its worker, after it was collected."""
+
+    def first():
+        if (tmp_path / "once").exists():
+            time.sleep(1)
+            (tmp_path / "twice").touch()
+        (tmp_path / "once").touch()
+        return get_worker().address
+
+    def lose(address):
+        two.sync(two.scheduler.remove_worker, address, stimulus_id="test")
+        return [Task(time.sleep, 0.2)]
+
+    monkeypatch.setattr(dispatch, "MANY_WORKERS", 1)
+    with loopback_cluster(2, threads=2) as two, Runner(scheduler=two.scheduler_address) as runner:
+        runner.run("twice", [Task(first)], 2, follow_up=lose)
+        assert (tmp_path / "twice").exists()
 
 
 def divide(store, by):

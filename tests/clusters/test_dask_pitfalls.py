@@ -64,10 +64,11 @@ def test_no_two_tasks_write_to_one_chunk_or_shard(tmp_path, monkeypatch):
 def test_tasks_are_as_small_for_large_inputs_as_for_small(job, monkeypatch):
     largest, seal = {}, dispatch.sealed
 
-    def measuring(task, access):
-        call, name = seal(task, access), task.function.__name__
-        largest[name] = max(largest.get(name, 0), len(dumps(call)))
-        return call
+    def measuring(tasks, access):
+        for task, call in zip(tasks, seal(tasks, access), strict=True):
+            name = task.function.__name__
+            largest[name] = max(largest.get(name, 0), len(dumps(call)))
+            yield call
 
     monkeypatch.setattr(dispatch, "sealed", measuring)
     job.run({"methods": ["pc", "classic"]})

@@ -124,6 +124,7 @@ def test_a_local_worker_that_is_slow_to_come_back_is_waited_for(tmp_path):
 
     impatient = dask.config.set({"distributed.deploy.lost-worker-timeout": "10 ms"})
     with impatient, Runner(workers=1, progress=False) as runner:
+        runner.client.wait_for_workers(1)  # so small a job would start none
         assert runner.run("fields", [Task(die_once)], 1) == ["done"]
 
 

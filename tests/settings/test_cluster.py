@@ -3,7 +3,7 @@ import json
 
 import pytest
 
-from pcproxy_dask.clusters import local as local_cluster
+from pcproxy_dask.clusters import machine
 from pcproxy_dask.clusters.runner import Runner
 from pcproxy_dask.clusters.tasks import Task
 from pcproxy_dask.errors import InputError
@@ -56,14 +56,14 @@ def test_wall_times_as_people_write_them(walltime, hours):
 def test_workers_on_the_command_line_are_local_whatever_the_run_file_says():
     runner = Runner(parsed(SLURM | {"workers_per_chain": 2}), workers=3)
     assert (runner.settings.kind, runner.settings.workers_per_chain) == ("local", 2)
-    assert runner.capacity() == (local_cluster.MEMORY_LIMIT // 3, 3)
+    assert runner.capacity() == (machine.memory_limit() // 3, 3)
     assert Runner(parsed({"memory": "800 MiB"}), workers=3).capacity() == (800 * 2**20, 3)
 
 
 def test_a_machine_gets_no_more_workers_than_it_has_memory_for(monkeypatch):
-    monkeypatch.setattr(local_cluster, "CPU_COUNT", 16)
-    monkeypatch.setattr(local_cluster, "MEMORY_LIMIT", 8 * 10**9)
-    assert local_cluster.capacity(parsed({"memory": "1.5 GB"})) == (1_500_000_000, 5)
+    monkeypatch.setattr("dask.system.CPU_COUNT", 16)
+    monkeypatch.setattr(machine, "memory_limit", lambda: 8 * 10**9)
+    assert machine.capacity(parsed({"memory": "1.5 GB"})) == (1_500_000_000, 5)
 
 
 def test_a_scheduler_file_is_found_beside_the_run_file(tmp_path, threaded_cluster):
