@@ -3,59 +3,75 @@
 Commands import what they need when they run, so that `--help` answers at once.
 """
 
+import atexit
 import contextlib
+import gc
+import importlib
+import os
 import signal
 import sys
 import warnings
-from collections.abc import Iterator, Sequence
-from typing import Annotated
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Annotated, Any
 
 import typer
+from typer.core import TyperGroup
 
-from pcproxy_dask.cli.catalog import catalog
-from pcproxy_dask.cli.dashboard import dashboard
-from pcproxy_dask.cli.demo import demo
-from pcproxy_dask.cli.export import export
-from pcproxy_dask.cli.init import init
-from pcproxy_dask.cli.lyapunov import lyapunov
-from pcproxy_dask.cli.observations import observations
-from pcproxy_dask.cli.report import report
-from pcproxy_dask.cli.run import run
-from pcproxy_dask.cli.spectral import spectral
-from pcproxy_dask.cli.status import status
-from pcproxy_dask.cli.trajectories import trajectories
-from pcproxy_dask.cli.validate import validate
 from pcproxy_dask.errors import InputError, InputWarning, RunError
-from pcproxy_dask.version import VERSION
 
+# Each is the function of that name, in the module of that name.
 COMMANDS = (
-    demo,
-    init,
-    run,
-    status,
-    export,
-    validate,
-    report,
-    dashboard,
-    lyapunov,
-    catalog,
-    observations,
-    trajectories,
-    spectral,
+    "demo",
+    "init",
+    "run",
+    "status",
+    "export",
+    "validate",
+    "report",
+    "dashboard",
+    "lyapunov",
+    "catalog",
+    "observations",
+    "trajectories",
+    "spectral",
 )
 
+
+class _Commands(Mapping[str, Any]):
+    """Imports a command when it is looked up."""
+
+    def __getitem__(self, name: str) -> Any:
+        if name not in COMMANDS:
+            raise KeyError(name)
+        alone = typer.Typer(add_completion=False)
+        alone.command()(getattr(importlib.import_module(f"{__name__}.{name}"), name))
+        return typer.main.get_command(alone)
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(COMMANDS)
+
+    def __len__(self) -> int:
+        return len(COMMANDS)
+
+
+class _Program(TyperGroup):
+    def __init__(self, **options: Any) -> None:
+        super().__init__(**options | {"commands": _Commands()})
+
+
 app = typer.Typer(
+    cls=_Program,
     no_args_is_help=True,
     add_completion=False,
     pretty_exceptions_enable=False,  # their local variables could show credentials
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for command in COMMANDS:
-    app.command()(command)
 
 
 def _print_version(wanted: bool) -> None:
     if wanted:
+        from pcproxy_dask.version import VERSION
+
         typer.echo(f"pcproxy-dask {VERSION}")
         raise typer.Exit
 
@@ -74,6 +90,8 @@ def _program(
 
 def main(arguments: Sequence[str] | None = None) -> None:
     """Exit with 0 on success, 2 for a fault in the input, and 1 otherwise."""
+    if arguments is None:
+        _spare_this_process()
     try:
         with _plain_warnings(), _stopping_tidily():
             app(arguments, prog_name="pcproxy")
@@ -85,6 +103,15 @@ def main(arguments: Sequence[str] | None = None) -> None:
             raise
         typer.echo("Interrupted. Finished work is kept: the same command goes on.", err=True)
         sys.exit(1)
+
+
+def _spare_this_process() -> None:
+    """Savings that would be rude in a process that is not the command's own."""
+    # Imports make a million objects that all stay. Searching them for garbage as they come, and
+    # again at the exit, takes a fifth of a small job's time.
+    gc.set_threshold(100_000)
+    atexit.register(gc.freeze)
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # Dask supplies the parallelism
 
 
 @contextlib.contextmanager
