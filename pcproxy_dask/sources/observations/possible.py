@@ -140,7 +140,7 @@ def _warn_if_faint(
     high = kept & (sample.theta >= _LOWEST_FAINT)
     high &= sample.theta <= _HIGHEST_FAINT
     # In a vortex a gas can be all but gone: ozone in the southern one, others in either.
-    polar = sample.lat < -55 if formula(species) == "o3" else np.abs(sample.lat) > 55
+    polar = sample.lat < -45 if formula(species) == "o3" else np.abs(sample.lat) > 45
     floor = faint / 200 if polar[high].all() else faint
     if high.any() and 0 < ppmv[high].max() < floor:
         largest = high & (ppmv == ppmv[high].max())

@@ -33,6 +33,7 @@ from pcproxy_dask.sources.tables.totals import are_totals
 from pcproxy_dask.sources.tables.unit_columns import with_units_in_headings
 
 _INSTRUMENT = ("instrument", "station", "platform", "satellite", "site", "sensor")  # best first
+_NOT_CONSERVED = {*PPMV_HPA, *PER_CM3, "ugm3", "μgm3", "mgm3", "molm3", "molcm3"}
 _FEW_ISENTROPES = 6  # that are named one by one among the reasons for dropping rows
 
 
@@ -105,7 +106,7 @@ def _points(
             sieve.drop(f"on another isentrope ({other:g} K)", stated == other)
     sieve.drop_outside(values.value, options.above, options.below)
     _screen(table, places, values, theta, options, sieve)
-    if simplify(values.units) in PPMV_HPA | PER_CM3 and "unit" not in options.trust:
+    if simplify(values.units) in _NOT_CONSERVED and "unit" not in options.trust:
         warn(
             f"{table.name} is in {values.units}, which the winds do not conserve as they do a "
             'mixing ratio. Convert it to ppmv, or set observations.trust = ["unit"].'

@@ -23,6 +23,8 @@ _AIR_TEMPERATURES = (160, 320)  # K
 _USUAL_TEMPERATURE = 220.0  # K; only the widths of gaps and of smoothing depend on it
 _SCALE_HEIGHT_KM = 7
 _MOST_ISENTROPES = 60
+_ISENTROPIC = re.compile("(?i)k$|pt$|theta|isentrop")
+_LIKE_A_LEVEL = re.compile("theta|isentrop|^pot.*temp|^(layer|lvl|niveau|nivel|isobar)")
 _NAMED_LEVEL = re.compile(r"(?<![\d.])(\d{3,4}) ?K(?![A-Za-z])")
 
 
@@ -132,6 +134,10 @@ def _check_one_level(table: Table, places: Places, theta: float) -> None:
             f"is not {theta:g} K. If the column holds isentropes, name it theta; "
             "if not, give its unit in brackets.",
         )
+    if heading := table.find({"leveltype", "typeoflevel", "levtype"}):
+        kinds = table.text(heading).tolist()
+        is_theta = np.array([bool(_ISENTROPIC.match(kind)) for kind in kinds], bool)
+        table.require(heading, is_theta, "is no isentrope. Name the level theta or pressure.")
     for heading in (heading for heading in table.headings if heading.key in levels.HEIGHT):
         rows = pd.DataFrame(dict(enumerate((*places[:3], table.text(heading).astype(object)))))
         table.require(
@@ -149,6 +155,10 @@ def _check_one_level(table: Table, places: Places, theta: float) -> None:
     heading = levels.altitude_heading(table)
     if heading and (levels.read_altitude(table, heading) > 6).any():  # above any station
         _warn_of_unused(table, heading, theta)
+    for heading in table.headings:
+        if _LIKE_A_LEVEL.search(heading.key) and len(set(table.cells[:, heading.index])) > 1:
+            _warn_of_unused(table, heading, theta)
+            break
     named = _NAMED_LEVEL.findall(f"{table.name.rpartition('/')[2]} {table.title}")
     if named and theta not in map(float, named):
         warn(

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from pcproxy_dask.errors import InputError
+from pcproxy_dask.errors import InputError, warn
 from pcproxy_dask.sources.observations.options import ObservationSource
 from pcproxy_dask.sources.observations.stated_errors import read_errors
 from pcproxy_dask.sources.observations.units import (
@@ -31,6 +31,7 @@ _DECLARED_FILL = re.compile(  # not "missing values: 3", which is a count
     r"(?i)(?:missing|fill|bad)[ _]?(?:values?|data)? {0,3}(?:[:=]|is|are) {0,9}"
     r"((?:-\d+|9\d{2,}|99|(?<!s: )0)(?:\.\d+)?)(?![\d%])"
 )
+_QUALIFIES = re.compile(r"(?:o3|ozone|qc|qa|quality)?(?:flag|qc|valid)|(?P<scale>scalefactor)")
 _MOST_KINDS = 1000  # of names in a column of species
 
 
@@ -46,8 +47,8 @@ def of_species(table: Table, species: str) -> Table:
 
     That column then stands as a column of units, if it has them, as in "ozone (ppbv)".
     """
-    names = species_names(species)
-    names |= compounds(names, _VALUE | _AMOUNT)
+    own = species_names(species)
+    names = own | compounds(own, _VALUE) | _other_names(own)
     is_wide = any(heading.key in names for heading in table.headings)
     for heading in sorted(table.headings, key=lambda each: each.key not in {"species", *_SPECIES}):
         if heading.key != "species" and (is_wide or not _has_words(table, heading)):
@@ -57,8 +58,12 @@ def of_species(table: Table, species: str) -> Table:
             continue
         stated = [Heading.parse(0, kind) for kind in kinds]
         wanted = np.array([each.key in names for each in stated], bool)
-        are_species = len(stated) > 1 or any(is_known_species(each.key) for each in stated)
-        if wanted.any() or heading.key == "species" or (heading.key in _SPECIES and are_species):
+        if wanted.any() or _lists_species(heading, {each.key for each in stated}):
+            for each in stated:
+                if re.fullmatch(f"({'|'.join(map(re.escape, own))})(err|unc|prec).*", each.key):
+                    warn(
+                        f"{table.name}: rows of '{each.label}' are not used. Give errors a column."
+                    )
             chosen = wanted[codes] | (table.widths <= heading.index)  # a broken row is refused
             units = np.array([each.unit for each in stated], table.cells.dtype)[codes[chosen]]
             return _with_units(table.rows(chosen), heading, units)
@@ -67,6 +72,7 @@ def of_species(table: Table, species: str) -> Table:
 
 def read_values(table: Table, options: ObservationSource) -> Values:
     heading = value_heading(table, options.species)
+    _warn_of_unused(table)
     theta = None
     if level := _LEVEL.fullmatch(heading.unit):
         if level[2].upper() != "K":
@@ -87,14 +93,38 @@ def value_heading(table: Table, species: str) -> Heading:
     ratios = [h for h in table.headings if h.key in names and conversion(h.unit, "ppmv")]
     if len(ratios) == 1:  # beside the same in mPa, say
         table = table.without(*(h for h in table.headings if h.unit and h not in ratios))
-    amounts = compounds(names, _AMOUNT) | {"partialcolumn"}
-    for keys in (names, compounds(names, _VALUE), _VALUE, amounts):
+    for keys in (names, compounds(names, _VALUE), _VALUE, _other_names(names) | {"val"}):
         if heading := table.find(keys):
             return replace(heading, unit="mPa") if heading.key.endswith("mpa") else heading
     raise InputError(
         f"{table.name} has no column for {species}, only {table.list_columns()}. "
         "Name the column 'value', or set the species to its name."
     )
+
+
+def _other_names(names: set[str]) -> set[str]:
+    standard = {f"molefractionof{name}inair" for name in names}
+    return compounds(names, _AMOUNT) | standard | {"partialcolumn"}
+
+
+def _lists_species(heading: Heading, keys: set[str]) -> bool:
+    """Of a column that lacks the one wanted. By itself, CO may be a state and water a surface."""
+    known = set(filter(is_known_species, keys))
+    if heading.key in _SPECIES:
+        return len(keys) > 1 or bool(known)
+    return heading.key == "species" or len(known) > 1 or bool(known - {"co", "water"})
+
+
+def _warn_of_unused(table: Table) -> None:
+    for heading in table.headings:
+        if not (found := _QUALIFIES.fullmatch(heading.key)):
+            continue
+        kinds = set(table.cells[:, heading.index].tolist())
+        if len(kinds) > 1 or (found["scale"] and not kinds & {"", "1", "1.0"}):
+            warn(
+                f"{table.name}: column '{heading.label}' is not used, and every value is taken as "
+                "it stands. If it marks bad values or scales them, apply it first."
+            )
 
 
 def _has_words(table: Table, heading: Heading) -> bool:

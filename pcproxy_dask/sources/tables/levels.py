@@ -12,6 +12,7 @@ from pcproxy_dask.sources.tables.table import Table
 
 _THETA = {"theta", "θ", "isentrope", "potentialtemperature", "pottemp", "thetalevel", "thetak"}
 _THETA |= {"airpotentialtemperature", "isentropiclevel", "tpot", "ptemp"}
+_THETA |= {"potentialtemp", "pottemperature", "isentropicsurface", "thetasurface", "isentropic"}
 HEIGHT = {"pressure", "press", "pres", "p", "altitude", "alt", "height", "z", "level", "lev"}
 HEIGHT |= {"plev", "airpressure", "pressurelevel", "geopotentialheight", "gph", "pt", "th"}
 
@@ -45,7 +46,8 @@ def pressure_heading(table: Table) -> Heading | None:
 
 
 def altitude_heading(table: Table) -> Heading | None:
-    return _named(table, _ALTITUDE, _KM)
+    in_km = (h for h in table.headings if h.key in ("level", "lev") and simplify(h.unit) in _KM)
+    return _named(table, _ALTITUDE, _KM) or next(in_km, None)
 
 
 def temperature_heading(table: Table) -> Heading | None:

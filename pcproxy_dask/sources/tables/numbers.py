@@ -73,7 +73,8 @@ def _degrees(table: Table, heading: Heading, compass: str, limit: int) -> np.nda
         np.full(len(table), not heading.unit.lower().startswith("rad")),
         "is in radians. Give degrees.",
     )
-    if re.fullmatch(r"(deg|degrees?)?(w|west|s|south)", simplify(heading.unit)):
+    is_plural = re.fullmatch("[dD]eg(ree)?s|DEG(REE)?S", heading.unit)  # unlike degS
+    if re.fullmatch(r"(degs?|degrees?)?(w|west|s|south)", simplify(heading.unit)) and not is_plural:
         flipped = flipped | (bare == cells)
     outside = np.abs(degrees) > limit
     degrees[outside] = without_fills(degrees[outside])

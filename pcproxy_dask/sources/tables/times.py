@@ -26,6 +26,7 @@ _CLOCK_UNITS = dict.fromkeys(("h", "hr", "hour", "hours", "decimalhours"), "hour
 _CLOCK_UNITS |= dict.fromkeys(("s", "sec", "seconds", "secondssincemidnight"), "second")
 _ZONE = {"utcoffset", "gmtoffset", "timezone", "tz"}
 
+_LIKE_A_CLOCK = re.compile("hour|hhmm|time|seconds|^(h|minutes?|stunde|uhrzeit|heure|hora)$")
 _CLOCK = re.compile(r"\d\d?:\d.*")
 _MIDNIGHT = re.compile(r"[T ]0?0:00(:00(\.0*)?)?(Z|\+00:00)?$")
 _NO_DATE = re.compile(r"^(1899-12-3[01]|19[07]0-01-01|0 days)[T ]")  # Excel's and pandas'
@@ -224,7 +225,7 @@ def _warn_of_unread_hours(table: Table, times: np.ndarray) -> None:
 def _warn_of_unread_clock(table: Table, used: list[Heading]) -> None:
     for heading in table.headings:
         cell = _first(table.cells[:, heading.index])
-        looks_so = re.search("hour|hhmm|time|seconds", heading.key) or _CLOCK.match(cell)
+        looks_so = _LIKE_A_CLOCK.search(heading.key) or _CLOCK.match(cell)
         if looks_so and heading not in used and heading.key not in _ZONE:
             warn(
                 f"{table.name}: every row is taken to be at 00:00 UTC. If column '{heading.label}' "

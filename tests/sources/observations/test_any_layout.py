@@ -66,7 +66,7 @@ def time_columns(time, rng):
 
 def place_columns(rows, rng):
     lon, lat = rng.choice(
-        [("lon", "lat"), ("Longitude (°E)", "Latitude (°N)"), ("long", "lat_deg")]
+        [("lon", "lat"), ("Longitude (°E)", "Latitude (°N)"), ("long", "lat (degrees)")]
     )
     if rng.random() < 0.2:
         sides = {"N/S": np.where(rows.lat < 0, "S", "N"), "E/W": np.where(rows.lon < 0, "W", "E")}

@@ -33,6 +33,7 @@ LONG = {
     "variable and unit": ("variable,value,unit", "ozone,2500,ppbv", "temperature,212,K"),
     "any heading": ("Messgröße,value,units", "CO,20,ppmv", "O3,2500,PPB"),
     "the unit in the name": ("parameter,value", "O3 (ppbv),2500", "quality,good"),
+    "standard names": ("name,val,unit", "mole_fraction_of_ozone_in_air,2500,ppbv", "air,212,K"),
     "the tracer's name": ("tracer,value,value_unit", "o3_vmr,2500,ppbv", "n2o,-8888,pptv"),
 }
 
@@ -62,6 +63,7 @@ REFUSED = {
     "is on 50 hPa, which is no isentrope": table("ozone (50 hPa)", "2.5"),
     "'300' in column 'pressure_mb' cannot be on 500 K": table("pressure_mb,ozone", "300,0.1"),
     "is not hPa, as above it": table("level,level_unit,ozone", "50,hPa,2", "500,K,2"),
+    "'hPa' in column 'level_type' is no isentrope": table("level,level_type,ozone", "500,hPa,2"),
     "no temperature of the air": table("p,T (K),ozone", "50,-60,2", "30,-55,3"),
     "gives columns in DU, which are no mixing ratio": table("ozone (DU)", "300"),
     "its weights do not turn a mixing ratio into DU": table("ozone (DU),weight_500K", "60,1"),
@@ -90,6 +92,20 @@ def test_a_level_in_the_files_name_or_title_is_warned_of(tmp_path, name, title):
 def test_a_fill_that_the_title_declares_is_dropped(path):
     reading = read(saved(path, "# Missing value: 0\n" + table("theta,ozone", "500,0", "500,2")))
     assert reading.dropped == {"blank or fill value": 1}
+
+
+@pytest.mark.parametrize(
+    ("header", "first", "second"),
+    [("flag", "good", "bad"), ("scale_factor", 0.1, 0.1), ("theta_target", 450, 550)],
+)
+def test_a_column_that_may_matter_is_warned_of(path, header, first, second):
+    with pytest.warns(InputWarning, match=f"'{header}'"):
+        read(saved(path, table(f"ozone,{header}", f"2,{first}", f"3,{second}")), theta=500)
+
+
+def test_other_gases_are_not_taken_for_ozone_under_any_heading(path):
+    reading = read(saved(path, table("theta,field,value", "500,N2O,200", "500,CH4,1")))
+    assert reading.dropped == {"another species": 2}
 
 
 def test_hours_beside_a_constant_clock_are_warned_of(path):

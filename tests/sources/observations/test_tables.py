@@ -62,6 +62,8 @@ SAME = {
     "index column": f",{HEADER}\n0,{ROWS[0]}\n1,{ROWS[1]}\n",
     "notes": f'{HEADER},note\n{ROWS[0]},"cloud,\nthin"\n{ROWS[1]}\n',
     "other names": CLEAN.replace(HEADER, "UTC,Longitude (°E),lat_deg,θ [K],O3 VMR,o3_uncertainty"),
+    "plain degrees": CLEAN.replace("lon,lat", "lon (degrees),lat (degs)"),
+    "degrees south": CLEAN.replace("lat", "lat (degS)").replace("67", "-67").replace("-85", "85"),
     "compass points": CLEAN.replace("-10.5,-85.47", "10.5°W,85.47 S").replace("67.25", "67.25N"),
     "degrees west": CLEAN.replace("lon", "lon (deg W)")
     .replace("103", "-103")
