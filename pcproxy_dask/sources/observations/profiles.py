@@ -3,10 +3,12 @@
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from pcproxy_dask.errors import warn
 from pcproxy_dask.sources.observations.options import ObservationSource
 from pcproxy_dask.sources.observations.result import Reading, Sieve, make_table
 
@@ -15,6 +17,13 @@ _KM_PER_KELVIN = 0.02927  # R/g: the scale height of dry air at a temperature of
 _PPMV_PER_DENSITY = 1.380649e-13  # Boltzmann's constant, for cm-3, K and hPa
 _WIDEST_GAP_KM = 5.0
 _SMOOTHING_POINTS = 401
+
+
+class Fault(NamedTuple):
+    """What is wrong with one profile's ozone column."""
+
+    reason: str  # for dropping the profile; "" if it is only doubtful
+    finding: str
 
 
 @dataclass(frozen=True)
@@ -31,6 +40,9 @@ class Profiles:
     error: np.ndarray  # (profile, level) in the same unit; NaN if unstated
     is_density: bool = False
     rejected: Mapping[str, np.ndarray] = field(default_factory=dict)  # reason: (profile,) bool
+    faults: Mapping[int, Fault] = field(
+        default_factory=dict
+    )  # by profile; a user can overrule them
 
     @property
     def height(self) -> np.ndarray:
@@ -47,11 +59,17 @@ def from_profiles(
 ) -> Reading:
     """Each profile in ppmv where it first rises through each isentrope, linear in theta."""
     tables, dropped = [], Counter[str]()
+    faults = {} if "column" in options.trust else profiles.faults
+    for at, fault in faults.items():
+        _warn_of(fault, f"{source}, launched {profiles.time[at].astype('datetime64[m]')}")
     for theta in thetas:
         sieve = Sieve(len(profiles.time))
         sieve.drop("no time or position", ~profiles.located)
         for reason, rejected in profiles.rejected.items():
             sieve.drop(reason, rejected)
+        for at, fault in faults.items():
+            if fault.reason:
+                sieve.drop(fault.reason, np.arange(len(profiles.time)) == at)
         value, error = _on_isentrope(profiles, theta, options.smooth_km, sieve)
         sieve.drop_outside(value, options.above, options.below)
         kept = sieve.kept
@@ -71,6 +89,14 @@ def from_profiles(
             )
         )
     return Reading(pd.concat(tables, ignore_index=True), "ppmv", dropped)
+
+
+def _warn_of(fault: Fault, flight: str) -> None:
+    outcome = "That is impossible, so the flight is dropped" if fault.reason else "It is kept"
+    warn(
+        f"{flight}: {fault.finding}. {outcome}. Mend the file, or overrule this check with "
+        'observations.trust = ["column"].'
+    )
 
 
 def _on_isentrope(

@@ -13,18 +13,19 @@ from pcproxy_dask.errors import InputError
 from pcproxy_dask.sources.fetching.addresses import SourceFile, expand
 from pcproxy_dask.sources.observations.document import Document, documents, sibling_file
 from pcproxy_dask.sources.observations.formats import (
+    ace_ascii,
     ames,
+    containers,
     delimited,
-    harmoz,
-    harp,
+    icartt,
     mills,
-    mls,
+    noaa,
     sage2,
+    sage3_binary,
     shadoz,
     woudc,
 )
 from pcproxy_dask.sources.observations.instruments import SONDES
-from pcproxy_dask.sources.observations.netcdf import is_netcdf
 from pcproxy_dask.sources.observations.options import ObservationSource
 from pcproxy_dask.sources.observations.possible import without_impossible
 from pcproxy_dask.sources.observations.profiles import Profiles, from_profiles
@@ -33,6 +34,7 @@ from pcproxy_dask.sources.observations.result import Reading, combine
 from pcproxy_dask.sources.observations.rows import from_rows
 from pcproxy_dask.sources.observations.table_profiles import TableProfiles
 from pcproxy_dask.sources.observations.temperature import OpenAnalyses, with_temperature
+from pcproxy_dask.sources.observations.track import Track, from_track
 from pcproxy_dask.sources.tables.frames import frame_table
 from pcproxy_dask.sources.tables.table import Table
 
@@ -43,12 +45,15 @@ class Format(Protocol):
     def recognises(self, document: Document) -> bool:
         """Whether the content is in this format."""
 
-    def read(self, document: Document, species: str) -> Table | Profiles | None:
-        """Rows on isentropes or screened profiles; None for a file that only serves another."""
+    def read(self, document: Document, species: str) -> Table | Track | Profiles | None:
+        """Rows, a path or screened profiles; None for a file that only serves another."""
 
 
 # In the order in which they are tried. Any text passes for a delimited table.
-FORMATS: tuple[Format, ...] = (mls, harp, harmoz, sage2, woudc, shadoz, ames, mills, delimited)
+FORMATS: tuple[Format, ...] = (
+    *(containers, sage2, sage3_binary),
+    *(woudc, shadoz, noaa, icartt, ames, ace_ascii, mills, delimited),
+)
 
 FRAME = "DataFrame"  # in place of a file's name
 
@@ -165,7 +170,7 @@ def describe_dropped(dropped: Mapping[str, int]) -> str:
     return f"Dropped {sum(dropped.values()):,} ({reasons})."
 
 
-def read_content(document: Document, species: str) -> Table | Profiles | None:
+def read_content(document: Document, species: str) -> Table | Track | Profiles | None:
     """What a document holds, in whichever format it is."""
     return _detect(document).read(document, species)
 
@@ -179,6 +184,8 @@ def _read_document(
 ) -> Reading:
     try:
         content = read_content(load(), options.species)
+        if isinstance(content, Track):
+            return from_track(content, name, options, thetas)
         found = from_rows(content, options, thetas) if isinstance(content, Table) else content
     except InputError as error:
         return Reading(unreadable={name: str(error)})
@@ -193,12 +200,7 @@ def _detect(document: Document) -> Format:
             return reader
     if len(document.data) < 8 and not document.text.strip():
         raise InputError(f"{document.name} is empty. Fetch or export it again.")
-    if is_netcdf(document):
-        raise InputError(
-            f"{document.name} is netCDF or HDF5, but neither Aura MLS, HARP nor HARMOZ. "
-            "Convert it with HARP's harpconvert, or to a table."
-        )
     raise InputError(
         f"{document.name} is a binary file of no known format. Observations can be text tables, "
-        "WOUDC, SHADOZ, NASA Ames, Aura MLS, SAGE II, HARP or HARMOZ files."
+        "or the instruments' files that docs/reference/formats.md lists."
     )

@@ -9,7 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from pcproxy_dask.errors import InputWarning
-from tests.sources.observations import made_up
+from tests.sources.observations import made_up, made_up_products
 from tests.sources.observations.made_up import MPA, PPMV, PRESSURE, on_levels, read, refusal, saved
 
 WRITERS = {
@@ -22,6 +22,7 @@ WRITERS = {
     "harp in hdf5": lambda folder: made_up.harp(folder / "f", engine="h5netcdf"),
     "harmoz": lambda folder: made_up.harmoz(folder / "g"),
     "harmoz on altitudes": lambda folder: made_up.harmoz(folder / "h", on_altitudes=True),
+    **made_up_products.WRITERS,
 }
 ABOVE_500 = np.argmax(made_up.theta_of(PRESSURE) > 500)
 
@@ -48,8 +49,11 @@ def test_a_file_without_the_species_is_refused(files, name):
     assert "holds no methane, only" in refusal(files[name], species="methane")
 
 
-@pytest.mark.parametrize(("name", "error"), [("mls", 0.1), ("sage2", 0.06), ("harmoz", 0.15)])
-def test_errors_are_converted_like_values(files, name, error):
+@pytest.mark.parametrize(
+    "name", ["mls", "sage2", "harmoz", *sorted({*made_up_products.WRITERS} - {"icartt"})]
+)
+def test_errors_are_converted_like_values(files, name):
+    error = {"mls": 0.1, "sage2": 0.06}.get(name, 0.15)
     assert read(files[name]).table["error"].item() == pytest.approx(error, rel=1e-5)
 
 

@@ -1,54 +1,58 @@
 """Ozonesondes from NDACC, in the NASA Ames format with index 2160."""
 
 import re
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
 from pcproxy_dask.errors import InputError
-from pcproxy_dask.sources.observations import sondes
+from pcproxy_dask.sources.observations import quantities, sondes
+from pcproxy_dask.sources.observations.ames_header import Declared, Records, format_index
 from pcproxy_dask.sources.observations.document import Document
+from pcproxy_dask.sources.observations.ozone_column import Stated
 from pcproxy_dask.sources.observations.profiles import Profiles
 from pcproxy_dask.sources.tables.dates import after
 
-_FIRST_LINE = re.compile(r"\A\s*+(?:.*\n)??[ \t]*(\d+)[ \t]+([1-4][0-3][0-6][01])[ \t]*\n")
-_TRAILING_LINES = 10  # more than these after the last level are another flight
+_TRAILING_LINES = 10  # so many after the last level are taken for a note
 _VARIABLES = {  # how their names begin; stations word them differently, and add look-alikes
-    "pressure": r"(air )?pressure",
-    "temperature": r"(air )?temperature(?!.*(inside|box|pump|intern))",
+    "pressure": r"(air )?pressure(?!.*(uncert|error|correction|altitude))",
+    "temperature": r"(air )?temperature(?!.*(inside|box|pump|intern|uncert|error|correction))",
     "ozone": r"(ozone|o3) partial pressure(?!.*(uncert|error|sigma))",
     "ozone error": r"ozone partial pressure unc.*mpa",
     "mixing ratio": r"ozone mixing ratio.*ppm",
     "launch time": r".*launch time",
     "longitude": r".*longitude",
     "latitude": r".*latitude",
+    "column": r"(total|column) ozone from sonde",
 }
+_SECONDS = {"second": 1, "minute": 60}  # a launch time is otherwise in hours
 
 
 def recognises(document: Document) -> bool:
-    return bool(_FIRST_LINE.match(document.head))
+    return bool(format_index(document))
 
 
 def read(document: Document, species: str) -> Profiles:
+    if (index := format_index(document)) != "2160":
+        raise InputError(
+            f"{document.name} is NASA Ames or ICARTT {index}; only 1001 and 2160 are read. "
+            "Convert it to a table."
+        )
     sondes.require_ozone(document, species)
-    first = _FIRST_LINE.match(document.text)
-    assert first
-    if first[2] != "2160":
-        raise InputError(f"{document.name} is NASA Ames {first[2]}; only 2160 (sondes) is read.")
     with document.read_as("NASA Ames 2160"):
-        date, auxiliary, levels = _parse(_Lines(document, first[0].count("\n")))
-    temperature = levels.values_of("temperature")
-    if not re.search(r"(?i)[(\[]\s*(k|kelvin)\s*[)\]]", levels.name_of("temperature")):
-        temperature = temperature + sondes.CELSIUS
-    pressure, partial = levels.values_of("pressure"), levels.values_of("ozone")
-    if levels.name_of("mixing ratio"):
-        sondes.check_mixing_ratio(document, pressure, partial, levels.values_of("mixing ratio"))
-    error = levels.values_of("ozone error") if levels.name_of("ozone error") else None
-    hours, lon, lat = (
-        auxiliary.values_of(name)[0] for name in ("launch time", "longitude", "latitude")
-    )
-    launch = (after(date, np.array([3600 * hours]))[0], lon, lat)
-    return sondes.ascent("ozonesonde", launch, pressure, temperature, partial, error)
+        records = Records(document)
+        header = _Header(records)
+        parts = [header.flight(records)]
+        while records.left:  # the format allows further stations under one header
+            rest = records.lines[records.at :]
+            try:
+                parts.append(header.flight(records))
+            except InputError:
+                if sum(bool(line.strip()) for line in rest) > _TRAILING_LINES:
+                    raise sondes.several_flights(document) from None
+                break
+    return sondes.together([_ascent(document, header.date, *part) for part in parts])
 
 
 @dataclass(frozen=True)
@@ -66,69 +70,72 @@ class _Variables:
             raise InputError(f"{self.file} gives no {variable}. Is it an ozonesonde's file?")
         return self.values[:, self.names.index(name)]
 
-
-class _Lines:
-    """Reads lines and lists of numbers in turn. A list may wrap over several lines."""
-
-    def __init__(self, document: Document, start: int) -> None:
-        self.document = document
-        self.file, self.lines, self.at = document.name, document.text.split("\n"), start
-
-    def texts(self, count: int) -> list[str]:
-        if self.at + count > len(self.lines):
-            raise InputError(f"{self.file} ends before its last level. Fetch it again.")
-        self.at += count
-        return [line.strip() for line in self.lines[self.at - count : self.at]]
-
-    def numbers(self, count: int) -> np.ndarray:
-        numbers: list[float] = []
-        while len(numbers) < count:
-            words = self.texts(1)[0].split()
-            try:
-                numbers += map(float, words)
-            except ValueError:
-                raise self._fault("holds text where numbers are expected") from None
-        if len(numbers) > count:
-            raise self._fault("or the one before it has too many or too few numbers")
-        return np.array(numbers)
-
-    def count(self) -> int:
-        return int(self.numbers(1)[0])
-
-    def _fault(self, problem: str) -> InputError:
-        return InputError(f"{self.file}: line {self.at} {problem}. Mend it.")
+    def convert(self, variable: str, known: Callable[[str], float | None], usual: str) -> float:
+        """What one of `quantities` makes of the unit in a variable's name, or of the `usual`."""
+        name = self.name_of(variable)
+        units = re.findall(r"[(\[]([^()\[\]]*)[)\]]", name)
+        for unit in [*units, *name.split()[-1:]] if units else [*name.split()[-1:], usual]:
+            if (number := known(unit)) is not None:
+                return number
+        raise InputError(f"{self.file}: the unit of '{name}' is not understood. Use {usual}.")
 
 
-def _parse(lines: _Lines) -> tuple[np.datetime64, _Variables, _Variables]:
-    """The date, the numeric auxiliary variables, and the variables on levels."""
-    lines.texts(5)  # originator, organisation, source, mission, volume
-    year, month, day = map(int, lines.numbers(6)[:3])
-    lines.texts(2)  # interval, length of the station's name
-    independent, _ = lines.texts(2)
-    count = lines.count()
-    scales, missing, names = lines.numbers(count), lines.numbers(count), lines.texts(count)
-    extra_count, text_count = lines.count(), lines.count()
-    numeric = extra_count - text_count
-    extra_scales, extra_missing = lines.numbers(numeric), lines.numbers(numeric)
-    lines.numbers(text_count)  # lengths
-    lines.texts(text_count)  # missing values
-    extra_names = lines.texts(extra_count)[:numeric]
-    lines.texts(lines.count())  # special comments
-    lines.texts(lines.count() + 1)  # normal comments, and the station's name
-    extras = lines.numbers(numeric)
-    lines.texts(text_count)
-    rows = np.array([lines.numbers(1 + count) for _ in range(int(extras[0]))]).reshape(
-        -1, 1 + count
-    )
-    if sum(bool(line.strip()) for line in lines.lines[lines.at :]) > _TRAILING_LINES:
-        raise sondes.several_flights(lines.document)
-    rows[:, 1:] = _scaled(rows[:, 1:], scales, missing)
-    return (
-        np.datetime64(f"{year:04}-{month:02}-{day:02}"),
-        _Variables(lines.file, extra_names, _scaled(extras[None], extra_scales, extra_missing)),
-        _Variables(lines.file, [independent, *names], rows),
+class _Header:
+    def __init__(self, records: Records) -> None:
+        records.texts(5)  # originator, organisation, source, mission, volume
+        self.date = records.date()
+        records.texts(2)  # interval, length of the station's name
+        self.independent, _ = records.texts(2)
+        self.primary = records.variables()
+        count, self.text_count = records.count(), records.count()
+        numeric = count - self.text_count
+        if numeric < 1:
+            raise records.fault("leaves no auxiliary variable for the number of levels")
+        scales, missing = records.numbers(numeric), records.numbers(numeric)
+        records.numbers(self.text_count)  # lengths
+        records.texts(self.text_count)  # missing values
+        self.auxiliary = Declared(scales, missing, records.texts(count)[:numeric])
+        records.comments()
+
+    def flight(self, records: Records) -> tuple[_Variables, _Variables]:
+        """The next station's numeric auxiliary variables, and its variables on levels."""
+        records.texts(1)  # the station's name
+        extras = records.numbers(len(self.auxiliary.names))
+        count, width = records.as_count(extras[0]), 1 + len(self.primary.names)
+        records.texts(self.text_count)
+        rows = np.array([records.numbers(width) for _ in range(count)]).reshape(-1, width)
+        rows[:, 1:] = self.primary.scaled(rows[:, 1:])
+        # A missing value exceeds every good one, and stations write larger ones than they declare.
+        extras[(self.auxiliary.missing > 0) & (extras > self.auxiliary.missing)] = np.nan
+        return (
+            _Variables(records.name, self.auxiliary.names, self.auxiliary.scaled(extras[None])),
+            _Variables(records.name, [self.independent, *self.primary.names], rows),
+        )
+
+
+def _ascent(
+    document: Document, date: np.datetime64, auxiliary: _Variables, levels: _Variables
+) -> Profiles:
+    pressure, temperature, partial = map(levels.values_of, ("pressure", "temperature", "ozone"))
+    pressure = pressure * levels.convert("pressure", quantities.in_hectopascals, "hPa")
+    temperature = temperature + levels.convert("temperature", quantities.kelvin_offset, "C")
+    partial = partial * levels.convert("ozone", quantities.in_millipascals, "mPa")
+    if levels.name_of("mixing ratio"):
+        sondes.check_mixing_ratio(document, pressure, partial, levels.values_of("mixing ratio"))
+    error = levels.values_of("ozone error") if levels.name_of("ozone error") else None
+    total = auxiliary.values_of("column")[0] if auxiliary.name_of("column") else np.nan
+    launch = _launch(date, auxiliary)
+    return sondes.ascent(
+        document, launch, pressure, temperature, partial, error, Stated(total=total)
     )
 
 
-def _scaled(values: np.ndarray, scales: np.ndarray, missing: np.ndarray) -> np.ndarray:
-    return np.where(values == missing, np.nan, values * scales)
+def _launch(date: np.datetime64, auxiliary: _Variables) -> tuple[np.datetime64, float, float]:
+    (count,), (lon,), (lat,) = map(auxiliary.values_of, ("launch time", "longitude", "latitude"))
+    if np.isnan(count):
+        raise sondes.no_time_of_day(auxiliary.file)
+    unit = re.search("hour|minute|second", auxiliary.name_of("launch time").lower())
+    seconds = count * _SECONDS.get(unit[0] if unit else "", 3600)
+    east = re.search(r"(?i)east|\bE\b", name := auxiliary.name_of("longitude"))
+    west = not east and re.search(r"(?i)west|\bW\b", name)
+    return after(date, np.array([seconds]))[0], -lon if west else lon, lat

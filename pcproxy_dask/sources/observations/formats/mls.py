@@ -1,20 +1,21 @@
 """Aura MLS Level 2 geophysical products (L2GP), in HDF-EOS5."""
 
-import io
 import re
 from typing import NamedTuple
 
-import h5py
 import numpy as np
 
 from pcproxy_dask.errors import InputError, warn
-from pcproxy_dask.sources.observations.document import Document
-from pcproxy_dask.sources.observations.netcdf import HDF5_SIGNATURE
+from pcproxy_dask.sources.observations.container import Container
 from pcproxy_dask.sources.observations.profiles import Profiles
+from pcproxy_dask.sources.observations.swath import unknown_version
 from pcproxy_dask.sources.observations.units import formula
 from pcproxy_dask.sources.tables.dates import after
 
 _ATTRIBUTES = "HDFEOS/ADDITIONAL/FILE_ATTRIBUTES"
+_SWATHS = "HDFEOS/SWATHS/"
+_NEWEST_VERSION = 6
+_LEAST_WATER = 0.101e-6  # at 1 hPa and under; less marks a profile that oscillates
 _FILL = np.float32(-999.99)
 
 
@@ -46,75 +47,77 @@ _NO_LIMITS = _Limits(np.inf, 0, -np.inf, np.inf)
 _ROUNDING = 1.02  # the limits name the levels by rounded pressures
 
 
-def recognises(document: Document) -> bool:
-    if not document.data.startswith(HDF5_SIGNATURE):
-        return False
-    with document.read_as("HDF5"), h5py.File(io.BytesIO(document.data)) as file:
-        return _ATTRIBUTES in file and "MLS" in _attribute(file[_ATTRIBUTES], "InstrumentName")
+def recognises(file: Container) -> bool:
+    return "MLS" in file.text("InstrumentName", _ATTRIBUTES)
 
 
-def read(document: Document, species: str) -> Profiles:
-    with document.read_as("MLS L2GP"), h5py.File(io.BytesIO(document.data)) as file:
-        swath = _swath(document, file, species)
-        about = file[_ATTRIBUTES]
-        time, lon, lat, pressure = (
-            _field(document, swath["Geolocation Fields"], name)
-            for name in ("Time", "Longitude", "Latitude", "Pressure")
-        )
-        value, precision, status, quality, convergence = (
-            _field(document, swath["Data Fields"], name)
-            for name in ("L2gpValue", "L2gpPrecision", "Status", "Quality", "Convergence")
-        )
-        # Time counts leap seconds, so measure it from the granule's own midnight.
-        midnight = np.datetime64(_attribute(about, "StartUTC")[:10])
-        time = after(midnight, time - about.attrs["TAI93At0zOfGranule"])
-        limits = _limits(formula(species), _attribute(about, "PGEVersion"))
-        good = (precision > 0) & (pressure < limits.bottom * _ROUNDING)
-        good &= pressure > limits.top / _ROUNDING
-        if limits is _VERSION_2_OZONE:
-            good &= (pressure < 100 / _ROUNDING) | (quality[:, None] > 1.2)
-        if limits is _LIMITS["hno3"]:
-            good &= np.where(pressure < 68 * _ROUNDING, status[:, None] == 0, value >= -1.2e-9)
-        return Profiles(
-            "MLS",
-            time,
-            lon,
-            lat,
-            np.broadcast_to(pressure, value.shape),
-            None,
-            np.where(good, value * 1e6, np.nan),
-            precision * 1e6,
-            rejected={
-                "MLS Status is odd": status % 2 != 0,
-                "MLS Quality too low": ~(quality > limits.quality),
-                "MLS Convergence too high": ~(convergence < limits.convergence),
-            },
-        )
+def read(file: Container, species: str) -> Profiles:
+    swath, gas = _swath(file, species), formula(species)
+    version = int(re.findall(r"\d+", file.text("PGEVersion", _ATTRIBUTES))[0])
+    if version > _NEWEST_VERSION:
+        raise unknown_version(file.document, "MLS", str(version), str(_NEWEST_VERSION))
+    time, lon, lat, pressure = (
+        _field(file, f"{swath}/Geolocation Fields/{name}")
+        for name in ("Time", "Longitude", "Latitude", "Pressure")
+    )
+    value, precision, status, quality, convergence = (
+        _field(file, f"{swath}/Data Fields/{name}")
+        for name in ("L2gpValue", "L2gpPrecision", "Status", "Quality", "Convergence")
+    )
+    by_profile = {each.shape for each in (time, lon, lat, status, quality, convergence)}
+    if by_profile != {value.shape[:1]} or {value.shape, precision.shape} != {
+        (len(time), *pressure.shape)
+    }:
+        raise ValueError("the shapes of its fields differ")
+    # Time counts leap seconds, so measure it from the granule's own midnight.
+    midnight = np.datetime64(file.text("StartUTC", _ATTRIBUTES)[:10], "D")
+    time = after(midnight, time - float(file.text("TAI93At0zOfGranule", _ATTRIBUTES)))
+    limits = _limits(gas, version)
+    good = (precision > 0) & (pressure < limits.bottom * _ROUNDING)
+    good &= pressure > limits.top / _ROUNDING
+    if limits is _VERSION_2_OZONE:
+        good &= (pressure < 100 / _ROUNDING) | (quality[:, None] > 1.2)
+    if limits is _LIMITS["hno3"]:
+        good &= np.where(pressure < 68 * _ROUNDING, status[:, None] == 0, value >= -1.2e-9)
+    rejected = {
+        "MLS Status is odd": status % 2 != 0,
+        "MLS Quality too low": ~(quality > limits.quality),
+        "MLS Convergence too high": ~(convergence < limits.convergence),
+    }
+    if limits is _LIMITS["h2o"]:
+        too_dry = (value < _LEAST_WATER) & (pressure > 1 / _ROUNDING)
+        rejected["MLS water vapour under 0.101 ppmv at 1 hPa or below"] = too_dry.any(axis=1)
+    return Profiles(
+        "MLS",
+        time,
+        lon,
+        lat,
+        np.broadcast_to(pressure, value.shape),
+        None,
+        np.where(good, value * 1e6, np.nan),
+        precision * 1e6,
+        rejected=rejected,
+    )
 
 
-def _attribute(group: h5py.HLObject, name: str) -> str:
-    value = np.ravel(group.attrs.get(name, ""))[0]
-    return value.decode(errors="replace") if isinstance(value, bytes) else str(value)
-
-
-def _swath(document: Document, file: h5py.File, species: str) -> h5py.Group:
-    swaths = file["HDFEOS/SWATHS"]
-    for name, swath in swaths.items():
+def _swath(file: Container, species: str) -> str:
+    held = [name.removeprefix(_SWATHS) for name in file.names if name.startswith(_SWATHS)]
+    for name in held:
         if name.lower() == formula(species):
-            if (unit := _attribute(swath["Data Fields/L2gpValue"], "Units")) != "vmr":
-                raise InputError(f"{document.name}: {name} is in '{unit}', not a mixing ratio.")
-            return swath
-    raise document.lacks(species, ", ".join(name for name in swaths if name.isalnum()))
+            if (unit := file.unit(f"{_SWATHS}{name}/Data Fields/L2gpValue")) != "vmr":
+                raise InputError(
+                    f"{file.document.name}: the unit of {name} is '{unit}', not a mixing ratio."
+                )
+            return _SWATHS + name
+    raise file.document.lacks(species, ", ".join(name for name in held if name.isalnum()))
 
 
-def _field(document: Document, group: h5py.Group, name: str) -> np.ndarray:
-    document.check_size(name, group[name].size)
-    values = group[name][()]
+def _field(file: Container, name: str) -> np.ndarray:
+    values = file.raw(name)
     return np.where(values.astype(np.float32) == _FILL, np.nan, values.astype(float))
 
 
-def _limits(species: str, program: str) -> _Limits:
-    version = int(re.findall(r"\d+", program)[0])
+def _limits(species: str, version: int) -> _Limits:
     if version >= 4 and species in _LIMITS:
         return _LIMITS[species]
     if version == 2 and species == "o3":

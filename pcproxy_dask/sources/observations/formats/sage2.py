@@ -6,7 +6,7 @@ from pcproxy_dask.errors import InputError
 from pcproxy_dask.sources.observations.document import Document
 from pcproxy_dask.sources.observations.profiles import Profiles
 from pcproxy_dask.sources.observations.sondes import require_ozone
-from pcproxy_dask.sources.tables.dates import after, calendar_dates
+from pcproxy_dask.sources.observations.swath import seconds_of_clock, times_of_packed_days
 
 INDEX_NAME, SPECIES_NAME = "SAGE_II_INDEX", "SAGE_II_SPEC"
 
@@ -66,10 +66,7 @@ def read(document: Document, species: str) -> Profiles | None:
     noisy = (percent >= 300) | ((percent >= 200) & (km < 35))
     return Profiles(
         "SAGE II",
-        after(
-            calendar_dates(date // 10000, date // 100 % 100, date % 100),
-            np.where(time < 0, np.nan, time // 10000 * 3600 + time // 100 % 100 * 60 + time % 100),
-        ),
+        times_of_packed_days(date, seconds_of_clock(time)),
         lon.astype(float),
         lat.astype(float),
         pressure,

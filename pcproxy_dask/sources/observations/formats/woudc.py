@@ -7,11 +7,12 @@ import numpy as np
 from pcproxy_dask.errors import InputError
 from pcproxy_dask.sources.observations import sondes
 from pcproxy_dask.sources.observations.document import Document
+from pcproxy_dask.sources.observations.ozone_column import Stated
 from pcproxy_dask.sources.observations.profiles import Profiles
+from pcproxy_dask.sources.observations.quantities import CELSIUS
 from pcproxy_dask.sources.tables.headings import Heading
 from pcproxy_dask.sources.tables.numbers import read_numbers, read_positions
 from pcproxy_dask.sources.tables.table import Table, read_table
-from pcproxy_dask.sources.tables.times import read_times
 
 _TABLE_NAME = re.compile(r'[ \t"]*#([A-Za-z_]+)[ \t",;]*')
 _CONTENT = re.compile(r'^[ \t"]*#CONTENT[ \t",;]*$', re.MULTILINE | re.IGNORECASE)
@@ -31,12 +32,21 @@ def read(document: Document, species: str) -> Profiles:
     location, (lon, lat) = _table(document, "LOCATION", "Longitude", "Latitude")
     east, north = read_positions(location, lon, lat)
     return sondes.ascent(
-        "ozonesonde",
+        document,
         (_launch_time(document), east[0], north[0]),
         read_numbers(profile, pressure),
-        read_numbers(profile, temperature) + sondes.CELSIUS,
+        read_numbers(profile, temperature) + CELSIUS,
         read_numbers(profile, ozone),
+        stated=Stated(_summary(document, "IntegratedO3"), _summary(document, "SondeTotalO3")),
     )
+
+
+def _summary(document: Document, column: str) -> float:
+    try:
+        table, (heading,) = _table(document, "FLIGHT_SUMMARY", column)
+        return sondes.number_or_nan(table.text(heading)[0])
+    except InputError:  # the summary is optional, and often malformed
+        return np.nan
 
 
 def _table(document: Document, name: str, *columns: str) -> tuple[Table, list[Heading]]:
@@ -62,9 +72,8 @@ def _table(document: Document, name: str, *columns: str) -> tuple[Table, list[He
 
 
 def _launch_time(document: Document) -> np.datetime64:
-    table, (_, date, _) = _table(document, "TIMESTAMP", "UTCOffset", "Date", "Time")
-    table = table.rows(slice(1))
-    return sondes.first_time(table, read_times(table, _order_by_name(document, table, date)))
+    table, (_, date, time) = _table(document, "TIMESTAMP", "UTCOffset", "Date", "Time")
+    return sondes.launch_time(table, date, time, _order_by_name(document, table, date))
 
 
 def _order_by_name(document: Document, table: Table, date: Heading) -> str | None:

@@ -1,0 +1,199 @@
+"""The named arrays and attributes of an HDF5, netCDF or HDF4 file, whichever it is."""
+
+import io
+import math
+import pickle
+import subprocess
+import sys
+import tempfile
+from abc import ABC, abstractmethod
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from functools import cached_property
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from pcproxy_dask.errors import InputError, import_extra
+from pcproxy_dask.sources.observations.document import MAX_ARRAY_VALUES, Document
+
+if TYPE_CHECKING:
+    import h5py
+
+_HDF5 = b"\x89HDF\r\n\x1a\n"
+_HDF4 = b"\x0e\x03\x13\x01"
+_CLASSIC = (b"CDF\x01", b"CDF\x02")
+_HDF4_SECONDS = 60
+_CODING = ("_FillValue", "missing_value", "scale_factor", "add_offset")
+_OTHER_FILLS = ("VAR_FILL_VALUE", "MissingValue")  # GEOMS and HDF-EOS
+
+
+def is_container(document: Document) -> bool:
+    return document.data.startswith((_HDF5, _HDF4, *_CLASSIC))
+
+
+@contextmanager
+def open_container(document: Document) -> Iterator["Container"]:
+    """Open without the netCDF C library, which two threads cannot enter at once."""
+    with document.read_as("netCDF or HDF of its product"):
+        if document.data.startswith(_HDF5):
+            import h5py
+
+            with h5py.File(io.BytesIO(document.data)) as file:
+                yield _Hdf5(document, file)
+        else:
+            yield _hdf4(document) if document.data.startswith(_HDF4) else _classic(document)
+
+
+class Container(ABC):
+    """Variables and groups are named by their paths; "" is the file itself."""
+
+    document: Document
+
+    @property
+    @abstractmethod
+    def names(self) -> list[str]:
+        """Every variable and group."""
+
+    @abstractmethod
+    def attributes(self, name: str = "") -> Mapping[str, Any]: ...
+
+    @abstractmethod
+    def dimensions(self, name: str) -> tuple[str, ...]:
+        """The names of a variable's dimensions; empty where the file gives none."""
+
+    @abstractmethod
+    def _load(self, name: str) -> np.ndarray: ...
+
+    def __contains__(self, name: str) -> bool:
+        return name in self.names
+
+    def text(self, attribute: str, of: str = "") -> str:
+        """An attribute as text; "" if it is absent."""
+        values = np.ravel(self.attributes(of).get(attribute, "")).tolist() or [""]
+        text = values[0].decode(errors="replace") if isinstance(values[0], bytes) else values[0]
+        return str(text).strip("\0 ") if isinstance(text, str | int | float) else ""
+
+    def unit(self, name: str) -> str | None:
+        """None if the variable states none."""
+        keys = (key for key in ("units", "Units", "VAR_UNITS") if key in self.attributes(name))
+        return next((self.text(key, name) for key in keys), None)
+
+    def raw(self, name: str) -> np.ndarray:
+        """A variable as it is stored."""
+        if name not in self:
+            raise InputError(
+                f"{self.document.name} has no variable {name}, which profiles need. "
+                "Use the product's whole file."
+            )
+        return self._load(name)
+
+    def numbers(self, name: str) -> np.ndarray:
+        """A variable in float64, unpacked, with NaN for the fill values that it declares."""
+        import xarray as xr
+
+        values, stated = self.raw(name), self.attributes(name)
+        coding = {key: _number(stated[key]) for key in _CODING if key in stated}
+        fills = [coding.pop(key) for key in _CODING[:2] if key in coding]
+        fills += [_number(stated[key]) for key in _OTHER_FILLS if key in stated]
+        missing = np.zeros(values.shape, bool)
+        if values.dtype.kind == "f":
+            missing |= ~(np.abs(values) < 1e30)  # such as netCDF's fill of what was never written
+        for fill in fills:
+            missing |= np.isin(
+                values, fill.astype(values.dtype if values.dtype.kind == "f" else float)
+            )
+        variable = xr.Variable([f"axis{at}" for at in range(values.ndim)], values, coding)
+        unpacked = xr.conventions.decode_cf_variable(name, variable).to_numpy()
+        return np.where(missing, np.nan, unpacked.astype(float))
+
+
+def _number(attribute: object) -> np.ndarray:
+    values = np.squeeze(np.asarray(attribute))
+    return values if values.dtype.kind in "fiu" else values.astype(float)
+
+
+class _Hdf5(Container):
+    def __init__(self, document: Document, file: "h5py.File") -> None:
+        self.document, self.file = document, file
+
+    @cached_property
+    def names(self) -> list[str]:
+        found: list[str] = []
+        self.file.visit(found.append)  # which follows no link out of the file
+        return [name for name in found if isinstance(name, str)]
+
+    def attributes(self, name: str = "") -> Mapping[str, Any]:
+        return self.file[name or "/"].attrs if not name or name in self else {}
+
+    def dimensions(self, name: str) -> tuple[str, ...]:
+        if self.text("CLASS", name) == "DIMENSION_SCALE":
+            return (name,)
+        scales = self.attributes(name).get("DIMENSION_LIST", ())
+        return tuple(self.file[scale[0]].name.lstrip("/") for scale in scales if len(scale))
+
+    def _load(self, name: str) -> np.ndarray:
+        variable = self.file[name]
+        if not hasattr(variable, "dtype") or variable.dtype.kind not in "fiub":
+            raise TypeError(f"{name} holds no numbers")
+        if variable.external or variable.is_virtual:
+            raise TypeError(f"the values of {name} are in another file")
+        self.document.check_size(name, max(variable.size, math.prod(variable.chunks or ())))
+        return np.asarray(variable[()])
+
+
+class _InMemory(Container):
+    def __init__(
+        self,
+        document: Document,
+        variables: Mapping[str, tuple[np.ndarray, tuple[str, ...]]],
+        attributes: Mapping[str, Mapping[str, Any]],
+    ) -> None:
+        self.document, self._variables, self._attributes = document, variables, attributes
+
+    @cached_property
+    def names(self) -> list[str]:
+        return list(self._variables)
+
+    def attributes(self, name: str = "") -> Mapping[str, Any]:
+        return self._attributes.get(name, {})
+
+    def dimensions(self, name: str) -> tuple[str, ...]:
+        return self._variables[name][1]
+
+    def _load(self, name: str) -> np.ndarray:
+        values = self._variables[name][0]
+        self.document.check_size(name, values.size)
+        return values
+
+
+def _classic(document: Document) -> Container:
+    from scipy.io import netcdf_file
+
+    with netcdf_file(io.BytesIO(document.data)) as file:
+        held = file.variables.items()
+        return _InMemory(
+            document,
+            {name: (each.data, each.dimensions) for name, each in held},
+            {name: each._attributes for name, each in held} | {"": file._attributes},
+        )
+
+
+def _hdf4(document: Document) -> Container:
+    """Read in a process of its own: the library is unsafe among threads, and on damaged files."""
+    import_extra("pyhdf", "hdf4", f"Reading {document.name}, which is HDF4 (GEOMS or POAM III),")
+    script = Path(__file__).with_name("hdf4_dump.py")
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder, "file.hdf")
+        path.write_bytes(document.data)
+        command = [sys.executable, "-P", str(script), str(path), str(MAX_ARRAY_VALUES)]
+        try:
+            done = subprocess.run(command, capture_output=True, timeout=_HDF4_SECONDS, check=False)
+        except subprocess.TimeoutExpired as error:
+            raise OSError(f"HDF4 did not finish with it in {_HDF4_SECONDS} s") from error
+    if done.returncode:
+        last = done.stderr.decode(errors="replace").strip().rpartition("\n")[2]
+        raise OSError(last or "HDF4 failed on it")
+    values, attributes = pickle.loads(done.stdout)
+    return _InMemory(document, {name: (each, ()) for name, each in values.items()}, attributes)
