@@ -3,7 +3,8 @@
 import contextlib
 import datetime
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
@@ -106,7 +107,8 @@ def trajectories(
     ):
         archive = _open(source, plan, times)
         _check_starts(archive, plan, parcels)
-        batches = _fly_by_level(archive, plan, parcels, workers, scheduler)
+        fly = partial(_fly, archive, workers=workers, scheduler=scheduler)
+        batches = _by_level(fly, plan, parcels)
         result = as_dataset(plan, parcels, batches, compared)
         if not isinstance(winds, xr.Dataset):
             result.attrs["source"] = ", ".join(map(redact, source.source))
@@ -166,17 +168,14 @@ def _check_starts(archive: WindArchive, plan: Plan, parcels: pd.DataFrame) -> No
         )
 
 
-def _fly_by_level(
-    archive: WindArchive,
-    plan: Plan,
-    parcels: pd.DataFrame,
-    workers: int | None,
-    scheduler: str | None,
+def _by_level(
+    fly: Callable[[Plan, pd.DataFrame], list[Flown]], plan: Plan, parcels: pd.DataFrame
 ) -> list[Flown]:
+    """Fly each level's parcels in turn, and put all back in their order."""
     batches = []
     for value, group in parcels.groupby("level"):
         on_level = plan.model_copy(update={"level": plan.level._replace(value=value)})
-        batches += _fly(archive, on_level, group, workers, scheduler)
+        batches += fly(on_level, group)
     if parcels.level.is_monotonic_increasing:
         return batches
     back = np.argsort(np.argsort(parcels.level.to_numpy(), kind="stable"))

@@ -60,13 +60,13 @@ def table_instrument(source: str) -> str:
 def instrument_family(label: str, sources: Iterable[str] | None = None) -> str:
     """The instrument whose bias an observation with this label shares.
 
-    A store of the first release labels a table by its file's stem. `sources`, the files read with
-    the label, show whether it is such a stem; without them, one that holds a date is taken to be.
+    A store of the first release labels a table by its file's stem, date and all. `sources`, the
+    files read with the label, show whether it is such a stem; without them it is taken to be.
     """
-    if sources is None:
-        sources = [label] if _DATED.search(label) else []
-    file = next((source for source in sources if label in (source, _stem(source))), None)
-    name = label if file is None else table_instrument(file)
+    name = label
+    if _DATED.search(label) or (re.search(r"\d", label) and not _undated(label)):
+        files = [label] if sources is None else [each for each in sources if _stem(each) == label]
+        name = table_instrument(files[0]) if files else label
     return SONDES if re.search("sonde|sounding", name, re.IGNORECASE) else name
 
 
@@ -91,11 +91,10 @@ def pool_instruments(counts: Mapping[str, int], named: Collection[str] = ()) -> 
 def match_instrument(name: str, found: Collection[str], key: str) -> str:
     """The one of `found` that a user means by `name`. `key` is the setting, for the message."""
     by_key = {_key(each): each for each in found}
-    for meant in (name, instrument_family(name, ()), instrument_family(name, [name])):
+    are_sondes = re.fullmatch("(ozone|o3)?(sonde|sounding)s?", _key(name))
+    for meant in (name, _SUFFIXES.sub("", name), *([SONDES, OTHERS] if are_sondes else [])):
         if _key(meant) in by_key:
             return by_key[_key(meant)]
-    if instrument_family(name, ()) == SONDES and OTHERS in found:
-        return OTHERS
     listed = ", ".join(f"'{each[:60]}'" for each in sorted(found)[:30])
     raise InputError(
         f"{key} names '{name[:60]}', which is no instrument of the observations. They are: "

@@ -11,6 +11,7 @@ FLIGHT = "ozonesonde"  # the label of what the readers of sondes give
 
 _MEASURED = ["time", "lon", "lat", "theta", "value", "error", "weight"]
 _SAME_LAUNCH = np.timedelta64(1, "h")
+_MOST_AT_ONCE = 500  # launches in one hour, far more than there are stations
 _SAME_STATION = 100e3  # m; archives round a station's place, and some keep a former one
 
 
@@ -40,7 +41,7 @@ def repeated_flights(table: pd.DataFrame) -> np.ndarray:
     is_flight = (sondes["instrument"] == FLIGHT).to_numpy()
     points = unit_vectors(sondes["lat"], sondes["lon"])
     later = np.arange(len(rows))
-    for lag in range(1, len(rows)):
+    for lag in range(1, _MOST_AT_ONCE):
         later = later[later >= lag]
         soon = time[later] - time[later - lag] <= _SAME_LAUNCH
         later = later[soon & (theta[later] == theta[later - lag])]

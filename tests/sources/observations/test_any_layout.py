@@ -15,10 +15,11 @@ from collections import Counter
 import numpy as np
 import openpyxl
 import pandas as pd
+import pytest
 
 from tests.sources.observations.made_up import read, saved
 
-EXAMPLES = int(os.environ.get("EXAMPLES", "40"))
+EXAMPLES = int(os.environ.get("EXAMPLES", "200"))
 PER_PPMV = {"ppmv": 1, "ppm": 1, "ppbv": 1e3, "nmol/mol": 1e3, "pptv": 1e6, "mol/mol": 1e-6}
 AMBIGUOUS = "is ambiguous|could be read two ways"
 
@@ -172,6 +173,7 @@ def outcome(seed, path):
     return "read"
 
 
+@pytest.mark.slow
 def test_any_layout_gives_the_same_values_or_names_the_cause(tmp_path):
     outcomes, wrong = Counter(), {}
     for seed in range(EXAMPLES):

@@ -52,7 +52,8 @@ def test_the_stems_of_an_older_store_join_the_files_read_since():
 
 def test_names_from_a_column_keep_their_numbers():
     assert instrument_family("Brewer 017", ["/data/network.csv"]) == "Brewer 017"
-    assert instrument_family("sat1") != instrument_family("sat2")
+    for label in ("sat1", "north"):
+        assert instrument_family(label, [f"/data/{label}.csv"]) == instrument_family(label) == label
 
 
 def test_all_sondes_are_one_instrument():
@@ -77,8 +78,8 @@ def test_a_typed_name_is_matched_loosely(typed, meant):
 
 
 def test_an_unknown_name_lists_those_found():
-    with pytest.raises(InputError, match=r"reference names 'poam'.*'inclined', 'polar'"):
-        match_instrument("poam", ["polar", "inclined"], "observations.reference")
+    with pytest.raises(InputError, match=r"reference names 'polar2'.*'inclined', 'polar'"):
+        match_instrument("polar2", ["polar", "inclined"], "observations.reference")
 
 
 def options(**keys):
