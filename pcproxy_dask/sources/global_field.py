@@ -1,28 +1,42 @@
 """One map of the whole globe, from a file or an xarray object."""
 
-import warnings
 from collections.abc import Mapping
+from contextlib import suppress
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
-import pandas as pd
 import xarray as xr
 
 from pcproxy_dask.errors import InputError, warn
-from pcproxy_dask.sources.fetching.addresses import SourceFile, expand
+from pcproxy_dask.sources.fetching.addresses import expand
+from pcproxy_dask.sources.gridded import cf
+from pcproxy_dask.sources.gridded.axes import NoSuchAxisError, find_axis, read_horizontal, values_of
+from pcproxy_dask.sources.gridded.fields import check_size
 from pcproxy_dask.sources.gridded.formats.loading import refusing_damage
-from pcproxy_dask.sources.gridded.formats.netcdf import refuse_truncated
-from pcproxy_dask.sources.winds.axes import find_axis
-from pcproxy_dask.sources.winds.grid import Regridding
-from pcproxy_dask.sources.winds.opening import open_contents
-from pcproxy_dask.sources.winds.options import WindSource
-from pcproxy_dask.sources.winds.stored import MAX_POINTS
+from pcproxy_dask.sources.gridded.grid import Regridding
+from pcproxy_dask.sources.gridded.in_memory import as_raw
+from pcproxy_dask.sources.gridded.opening import open_datasets
+from pcproxy_dask.sources.gridded.raw import RawDataset
+from pcproxy_dask.sources.gridded.reading import Reading
+from pcproxy_dask.sources.gridded.times import read_times, unit_and_calendar
+from pcproxy_dask.sources.winds.options import Quantity
+from pcproxy_dask.sources.winds.quantities import DESCRIPTIONS, Measure, candidates
 
 Selection = Mapping[str, object]
 
-_DEFAULTS = WindSource(source=("",))
+_AS_IT_SAYS = Reading()
 _FILL = 1e30  # beyond this, a value is a fill that the file does not declare
 _USUAL_FILLS = np.array([1e15, 1e20], np.float32)
+
+
+@dataclass(frozen=True)
+class _Offer:
+    """A variable. Under the name of one of the winds' quantities, it comes in that one's unit."""
+
+    raw: RawDataset
+    name: str
+    quantity: Quantity | None = None
 
 
 def read_global_field(
@@ -35,127 +49,164 @@ def read_global_field(
     if isinstance(source, xr.DataArray):
         source = source.to_dataset(name=source.name or variable or "field")
     if isinstance(source, xr.Dataset):
-        return _checked(*_from_dataset(source, "the data given", variable, select))
+        return _read([as_raw(source, "the data given")], "the data given", variable, select)
     files = expand([str(source)], Path.cwd())
     if len(files) > 1:
         raise InputError(f"{len(files)} files match, from {files[0].name} on. Name one of them.")
-    with (
-        files[0].local() as path,
-        warnings.catch_warnings(action="ignore", category=xr.SerializationWarning),
-    ):
-        try:
-            dataset = xr.open_dataset(
-                path, engine="zarr" if path.is_dir() else "netcdf4", decode_times=False
-            )
-        except (OSError, ValueError):
-            return _checked(*_from_wind_reader(files[0], variable, select))
-        with dataset:
-            if path.is_file():
-                refuse_truncated(path, files[0].name, dataset)
-            return _checked(*_from_dataset(_with_dates(dataset), files[0].name, variable, select))
+    with open_datasets(files[0], _AS_IT_SAYS) as datasets, refusing_damage(files[0].name):
+        return _read(datasets, files[0].name, variable, select)
 
 
-def _with_dates(dataset: xr.Dataset) -> xr.Dataset:
-    try:
-        return xr.decode_cf(dataset, decode_timedelta=False)
-    except (ValueError, OverflowError):  # such as a climatology in months; its numbers will do
-        return dataset
+def _read(
+    datasets: list[RawDataset], file_name: str, variable: str | None, select: Selection
+) -> xr.DataArray:
+    """An archive or GRIB may have a variable in several parts: the first that has the place."""
+    *offers, last = _choose(datasets, variable, file_name)
+    for offer in offers:
+        with suppress(_NoSuchPlaceError):
+            return _read_offer(offer, select, more=True)
+    return _read_offer(last, select, more=False)
 
 
-def _from_dataset(
-    dataset: xr.Dataset, name: str, variable: str | None, select: Selection
-) -> tuple[xr.DataArray, str]:
-    maps = {}
-    for key in map(str, dataset.data_vars):
-        lat, lon = (find_axis(dataset, key, axis, _DEFAULTS) for axis in ("lat", "lon"))
-        if lat and lon and dataset[key].dtype.kind in "fiub":
-            dims = [*dataset[lat].dims, *dataset[lon].dims]
-            if len(set(dims)) == len(dims) == 2:
-                maps[key] = lat, lon, dims
-    key = _choose(list(maps), variable, name)
-    (lat, lon, dims), label = maps[key], f"'{key}' in {name}"
-    field = _select(dataset[key], select, label, keep=dims).transpose(*dims)
-    if field.size > MAX_POINTS:
-        raise InputError(f"{label} has more than {MAX_POINTS:,} points. Coarsen it first.")
-    attributes = {k: str(v) for k, v in field.attrs.items() if k in ("units", "long_name")}
-    coordinates = {"lat": dataset[lat].values, "lon": dataset[lon].values}
-    with refusing_damage(name):
-        values = field.values
-    return xr.DataArray(values, coordinates, attrs=attributes), label
-
-
-def _from_wind_reader(
-    file: SourceFile, variable: str | None, select: Selection
-) -> tuple[xr.DataArray, str]:
-    """Formats that xarray does not open, such as GRIB, offer the quantities that winds need."""
-    with open_contents(file, _DEFAULTS) as contents:
-        fields = {str(field.quantity): field for field in reversed(contents.fields)}
-        if not fields:
-            raise InputError(
-                f"{file.name} is GRIB or is compressed, so only its winds, temperature, height or "
-                "potential vorticity can be read, and it has none. Save it as plain netCDF."
-            )
-        stored = fields[_choose(sorted(fields), variable, file.name)]
-        shape = len(stored.times), len(stored.levels)
-        places = xr.DataArray(
-            np.arange(np.prod(shape)).reshape(shape), {"time": stored.times, "level": stored.levels}
-        )
-        time, level = divmod(_select(places, select, stored.label, keep=[]).item(), shape[1])
-        values = stored.read(np.array([time]), level)[0]
-    return xr.DataArray(values, {"lat": stored.lat, "lon": stored.lon}), stored.label
-
-
-def _choose(names: list[str], wanted: str | None, file_name: str) -> str:
-    if not names:
+def _choose(datasets: list[RawDataset], wanted: str | None, file_name: str) -> list[_Offer]:
+    own: dict[str, list[_Offer]] = {}
+    known: dict[str, list[_Offer]] = {}
+    for raw in datasets:
+        maps = [name for name in raw.variables if _is_map(raw, name)]
+        for name in maps:
+            own.setdefault(name, []).append(_Offer(raw, name))
+        for quantity in list(DESCRIPTIONS)[:-1]:
+            names = [n for group in candidates(raw, quantity, _AS_IT_SAYS) for n in group]
+            for name in [name for name in names if name in maps][:1]:
+                known.setdefault(quantity, []).append(_Offer(raw, name, quantity))
+    if not own:
         raise InputError(f"There is no field on a grid of latitude and longitude in {file_name}.")
-    if wanted in names:
-        return wanted
-    matches = [name for name in names if wanted is None or name.lower() == wanted.lower()]
+    if wanted is None:
+        is_grib = datasets[0].attrs.get("format") == "GRIB"
+        matches = list(known.values() if is_grib and len(known) == 1 else own.values())
+    else:
+        matches = [own[name] for name in own if name.lower() == wanted.lower()]
+        matches = [own[wanted]] if wanted in own else matches
+        matches = matches or [known[name] for name in known if name == wanted.lower()]
     if len(matches) != 1:
         raise InputError(
-            f"The fields in {file_name} are {', '.join(names[:30])}. Name one with --variable."
+            f"The fields in {file_name} are {', '.join(list(own)[:30])}. Name one with --variable."
         )
     return matches[0]
 
 
-def _select(field: xr.DataArray, select: Selection, label: str, keep: list) -> xr.DataArray:
-    others = [str(dim) for dim in field.dims if dim not in keep]
-    if unknown := sorted(set(select) - set(others)):
-        raise InputError(
+def _is_map(raw: RawDataset, name: str) -> bool:
+    """One on a grid that will be refused counts, so that the reason is given."""
+    variable = raw.variables[name]
+    is_coordinate = raw.text(name, "units").startswith("degree") and name.lower()[:3] in "lat lon"
+    if variable.ndim < 2 or variable.dtype.kind not in "fiub" or is_coordinate:
+        return False
+    try:
+        check_size(raw, name)
+        read_horizontal(raw, name, _AS_IT_SAYS)
+    except InputError as error:
+        return not isinstance(error, NoSuchAxisError) and not name.endswith(("bnds", "bounds"))
+    return True
+
+
+def _read_offer(offer: _Offer, select: Selection, more: bool) -> xr.DataArray:
+    raw, name = offer.raw, offer.name
+    check_size(raw, name)
+    lat, lon = read_horizontal(raw, name, _AS_IT_SAYS)
+    variable, label = raw.variables[name], raw.label(name)
+    places = _select(raw, name, select, more, keep=[lat.dim, lon.dim])
+    stored = raw.load(variable[tuple(places.get(str(dim), slice(None)) for dim in variable.dims)])
+    rows, columns = (variable.dims.index(axis.dim) for axis in (lat, lon))
+    stored = np.moveaxis(stored, [rows, columns], [0, 1]).reshape(lat.values.size, -1)
+    attributes = {key: text for key in ("units", "long_name") if (text := raw.text(name, key))}
+    if offer.quantity:
+        values, attributes = Measure.of(raw, name, offer.quantity, _AS_IT_SAYS)(stored), {}
+    else:
+        values = cf.Decoder.of(variable, label, _AS_IT_SAYS)(stored, np.float64)
+    coordinates = {"lat": lat.values, "lon": lon.values}
+    return _checked(xr.DataArray(values, coordinates, attrs=attributes), label)
+
+
+class _NoSuchPlaceError(InputError):
+    """A variable has no map where one was asked for."""
+
+
+def _select(
+    raw: RawDataset, name: str, select: Selection, more: bool, keep: list
+) -> dict[str, slice]:
+    """`more` says that other parts of the file have the variable too."""
+    label, sizes = raw.label(name), raw.variables[name].sizes
+    others = [str(dim) for dim in sizes if dim not in keep]
+    axes = {axis: find_axis(raw, name, axis, _AS_IT_SAYS) for axis in ("time", "level")}
+    chosen = {k if k in others else axes.get(k) or k: v for k, v in select.items()}  # type: ignore
+    if unknown := sorted(set(chosen) - set(others)):
+        raise _NoSuchPlaceError(
             f"{label} has no dimension '{unknown[0]}' to select from. Beside latitude and "
             f"longitude it has: {', '.join(others) or 'none'}."
         )
-    places = {dim: _find(field[dim], select[dim], label) if dim in select else 0 for dim in others}
-    if assumed := [dim for dim in others if dim not in select and field.sizes[dim] > 1]:
-        firsts = ", ".join(f"{dim}={_spell(field[dim].values[0])}" for dim in assumed)
+    places, assumed = {}, []
+    for dim in others:
+        values, is_time = _axis(raw, name, dim)
+        if dim in chosen:
+            places[dim] = _find(values, is_time, chosen[dim], f"{label} has no {dim}")
+        elif sizes[dim] > 1 or more:
+            assumed.append(f"{dim}={_spell(values[0], is_time)}")
+    if assumed:
+        firsts = ", ".join(assumed)
         warn(f"{label} holds many maps. That at {firsts} is taken; --select picks another.")
-    return field.isel(places)
+    return {dim: slice(places.get(dim, 0), places.get(dim, 0) + 1) for dim in others}
 
 
-def _find(axis: xr.DataArray, wanted: object, label: str) -> int:
-    values = axis.values
-    try:
-        if values.dtype.kind in "fiu":
+def _axis(raw: RawDataset, name: str, dim: str) -> tuple[np.ndarray, bool]:
+    """A dimension's values, and whether they are dates in ISO 8601."""
+    if dim not in raw.variables or raw.variables[dim].ndim != 1:
+        return np.arange(raw.variables[name].sizes[dim]), False
+    values = values_of(raw, dim)
+    if raw.attrs.get("format") == "GRIB" and dim == "time":  # a mean stands at its centre
+        values = read_times(raw, name, dim, _AS_IT_SAYS).stamps
+    unit, calendar = unit_and_calendar(raw, dim, _AS_IT_SAYS)
+    if values.dtype.kind in "US" or unit.startswith(("month", "year")):  # their numbers will do
+        return values, False
+    with suppress(ValueError, OverflowError, TypeError):
+        if calendar in cf.REAL_CALENDARS and values.dtype.kind == "f":
+            values = cf.decode_times(values, unit, calendar)
+        return np.array(cf.date_names(values, unit, getattr(values[0], "calendar", calendar))), True
+    return values, False
+
+
+def _find(values: np.ndarray, is_time: bool, wanted: object, lack: str) -> int:
+    found = np.zeros(1, bool)
+    with suppress(ValueError):
+        if is_time:
+            found = _at_time(values, str(wanted))
+        elif values.dtype.kind in "fiu":
             found = np.isclose(values, float(str(wanted)), rtol=1e-6, atol=0)
-        elif values.dtype.kind == "M":
-            time = pd.to_datetime(str(wanted), format="ISO8601", utc=True).tz_localize(None)
-            found = values == time.to_datetime64()
-            if not found.any() and np.sum(values.astype("M8[D]") == time.to_datetime64()) == 1:
-                found = values.astype("M8[D]") == time.to_datetime64()  # a day's only map
         else:
-            found = np.array([str(value).startswith(str(wanted)) for value in values])
-    except ValueError:
-        found = np.zeros(1, bool)
+            found = values.astype(str) == str(wanted)
+            starts = np.char.startswith(values.astype(str), str(wanted))
+            found = starts if not found.any() and starts.sum() == 1 else found
     if not found.any():
-        listed = [_spell(value) for value in (values if len(values) <= 40 else values[[0, -1]])]
+        listed = [_spell(v, is_time) for v in (values if len(values) <= 40 else values[[0, -1]])]
         choices = (", " if len(values) <= 40 else " to ").join(listed)
-        raise InputError(f"{label} has no {axis.name} of {wanted}. Choose from {choices}.")
+        raise _NoSuchPlaceError(f"{lack} of {wanted}. Choose from {choices}.")
     return int(found.argmax())
 
 
-def _spell(value: object) -> str:
-    if isinstance(value, np.datetime64):
-        return np.datetime_as_string(value, "m")
+def _at_time(dates: np.ndarray, wanted: str) -> np.ndarray:
+    """The date that is asked for, or else the only one of the day or month that is."""
+    parts, seconds = cf.parse_moment(wanted)
+    forms = ("{:04}", "-{:02}", "-{:02}", "T{:02}", ":{:02}")
+    start = "".join(form.format(part) for form, part in zip(forms, parts, strict=False))
+    exact = start + "0000-01-01T00:00:00"[len(start) :]
+    if seconds:
+        return dates == str(np.datetime64(exact) + round(seconds))
+    within = np.char.startswith(dates, start)
+    return within if within.sum() == 1 else dates == exact
+
+
+def _spell(value: object, is_time: bool) -> str:
+    if is_time:
+        return str(value)[:-3]
     return f"{value:g}" if isinstance(value, np.number) else str(value)
 
 

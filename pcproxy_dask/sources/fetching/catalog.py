@@ -16,8 +16,9 @@ from pcproxy_dask.options import Options
 from pcproxy_dask.paths import typed_path
 from pcproxy_dask.sources.fetching.login import Login
 from pcproxy_dask.sources.fetching.redaction import redact
+from pcproxy_dask.sources.gridded.reading import Axis
 from pcproxy_dask.sources.text import decode
-from pcproxy_dask.sources.winds.options import Axis, Quantity
+from pcproxy_dask.sources.winds.options import Quantity
 
 if TYPE_CHECKING:
     import pandas as pd

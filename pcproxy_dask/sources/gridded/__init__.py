@@ -1,1 +1,1 @@
-"""Any gridded file, as one decoded and checked Dataset."""
+"""The one way in for gridded data: any file or Dataset, as decoded maps on known axes."""

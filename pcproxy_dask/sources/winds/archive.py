@@ -13,16 +13,17 @@ from numpy.typing import ArrayLike
 from pcproxy_dask.errors import InputError, warn
 from pcproxy_dask.sources.fetching.addresses import SourceFile, citations
 from pcproxy_dask.sources.fetching.redaction import redact
+from pcproxy_dask.sources.gridded.times import show
 from pcproxy_dask.sources.winds import timeline
 from pcproxy_dask.sources.winds.batches import Batch, read_batches
-from pcproxy_dask.sources.winds.columns import SAME_THETA, list_levels
+from pcproxy_dask.sources.winds.circulation import check_circulation
 from pcproxy_dask.sources.winds.faults import explain_fold, explain_missing
 from pcproxy_dask.sources.winds.gathering import gather
 from pcproxy_dask.sources.winds.inventory import Inventory
 from pcproxy_dask.sources.winds.options import Quantity, WindSource
-from pcproxy_dask.sources.winds.profiles import sample_temperature
-from pcproxy_dask.sources.winds.stored import DESCRIPTIONS
-from pcproxy_dask.sources.winds.times import show
+from pcproxy_dask.sources.winds.profiles import STANDARD_LEVELS, sample_temperature
+from pcproxy_dask.sources.winds.quantities import DESCRIPTIONS
+from pcproxy_dask.sources.winds.vertical import enclosing_isentropes
 
 _UNITS = {"u": "m s-1", "v": "m s-1", "pv": "PVU", "pressure": "hPa", "height": "m"}
 _FAR_FROM_START = np.timedelta64(31, "D")
@@ -94,11 +95,7 @@ class WindArchive:
             )
         if self.inventory.vertical == "theta":
             for theta in thetas:
-                if not np.isclose(levels, theta, rtol=0, atol=SAME_THETA).any():
-                    raise InputError(
-                        f"{name} has no {theta:g} K isentrope. Choose from {list_levels(levels)} "
-                        "K, or use winds on pressure levels."
-                    )
+                enclosing_isentropes(levels, theta, name)
         elif self.max_requests is None:
             self.select([0]).on_isentropes(thetas, ("pressure",))
 
@@ -142,6 +139,8 @@ class WindArchive:
                         fold = explain_fold(columns, theta, folded)
         if fold:
             warn(fold)
+        for index, theta in enumerate(thetas):
+            self._check({q: maps[:, index] for q, maps in values.items()}, f"{theta:g} K")
         return self._dataset(values, theta=np.array(thetas, float))
 
     def on_pressure(self, pressure: float, fields: Sequence[Quantity] = ("u", "v")) -> xr.Dataset:
@@ -152,6 +151,7 @@ class WindArchive:
             for field in fields:
                 columns = batch.columns(inputs[field])
                 values[field][batch.place] = columns.on_pressure(field, pressure)
+        self._check(values, f"{pressure:g} hPa")
         return self._dataset(values)
 
     def temperature_profiles(
@@ -162,7 +162,7 @@ class WindArchive:
         Linear in time and space. NaN for a point that the archive does not cover, unless steady.
         """
         self.inventory.require(["temperature"])
-        if self.inventory.vertical != "pressure":
+        if self.inventory.vertical == "theta":
             raise InputError(
                 f"The temperature of {self.inventory.name} is not on pressure levels, which "
                 "profiles need. Name another source of temperature."
@@ -176,11 +176,19 @@ class WindArchive:
         known = place[np.isfinite(place)]
         needed = np.union1d(np.floor(known), np.ceil(known)).astype(int)
         levels = np.array(sorted(self.inventory.layouts["temperature"].levels, reverse=True))
+        if self.inventory.vertical == "model":
+            levels = STANDARD_LEVELS
         if not needed.size:
             return levels, np.full((place.size, levels.size), np.nan)
         # Left to the garbage collector, files might be closed by a thread that holds their lock.
-        with closing(self.select(needed)._batches(["temperature"])) as batches:
-            return levels, sample_temperature(batches, needed, levels.size, place, lon, lat)
+        inputs = self.inventory.pressure_inputs("temperature")
+        with closing(self.select(needed)._batches(inputs)) as batches:
+            return levels, sample_temperature(batches, needed, levels, place, lon, lat)
+
+    def _check(self, maps: dict[Quantity, np.ndarray], level: str) -> None:
+        if "u" in maps and "v" in maps:
+            files = [group[0].name for group in self.files["u"]]
+            check_circulation(maps["u"], maps["v"], self.times, files, level, self.inventory)
 
     def _require(self, quantities: Sequence[Quantity]) -> None:
         for quantity in quantities:
@@ -222,11 +230,16 @@ def open_archive(
     survey, stated_spans = gather(options, base, start, end)
     options, holdings = survey.options, survey.by_quantity(name)
     essential = _essential(list(holdings), next(iter(holdings.values()))[0].layout.vertical)
+    for quantity in [quantity for quantity in essential if quantity in survey.faulty][:1]:
+        warn(f"Part of the source is left out: {survey.faulty[quantity]}")
     record = timeline.thin(
         timeline.common_record([holdings[q] for q in essential]), options.every_hours
     )
     times = timeline.bracket(record, start, end, options.steady)
-    timeline.refuse_gaps(times, record, name)
+    used = [holding for quantity in essential for holding in holdings[quantity]]
+    timeline.refuse_gaps(times, record, name, used[0].layout.timing)
+    if not options.steady:
+        timeline.refuse_unplaced_means(record, used)
     if "pv" in holdings and not np.isin(record, timeline.times_of(holdings["pv"])).all():
         del holdings["pv"]  # computed throughout, and not read at some times only
     inventory = Inventory.of(name, survey, holdings, times)
@@ -239,6 +252,8 @@ def open_archive(
         citations=citations(options.source, base),
     )
     archive._require(essential)
+    for doubt in [h.layout.timing.doubt for h in used if h.layout.timing.doubt][:1]:
+        warn(doubt)
     return archive
 
 

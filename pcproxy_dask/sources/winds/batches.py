@@ -9,17 +9,18 @@ import numpy as np
 
 from pcproxy_dask.errors import InputError
 from pcproxy_dask.sources.fetching.addresses import SourceFile
+from pcproxy_dask.sources.winds.checks import Inspector
 from pcproxy_dask.sources.winds.columns import Columns
-from pcproxy_dask.sources.winds.grid import Regridding, regridding_of
-from pcproxy_dask.sources.winds.inventory import Inventory
-from pcproxy_dask.sources.winds.opening import open_contents
+from pcproxy_dask.sources.winds.contents import open_contents
+from pcproxy_dask.sources.winds.inventory import Inventory, fits
 from pcproxy_dask.sources.winds.options import Quantity
-from pcproxy_dask.sources.winds.stored import DESCRIPTIONS, StoredField
+from pcproxy_dask.sources.winds.quantities import DESCRIPTIONS
+from pcproxy_dask.sources.winds.stored import StoredField
 from pcproxy_dask.sources.winds.vertical import Surface
 
 _POINTS_PER_BATCH = 2**18  # in one level: 24 times at 2.5°, one at 0.5°
 
-Fields = dict[Quantity, list[tuple[StoredField, Regridding]]]
+Fields = dict[Quantity, list[StoredField]]
 
 
 @dataclass
@@ -30,6 +31,7 @@ class Batch:
     times: np.ndarray
     fields: Fields
     inventory: Inventory
+    inspector: Inspector
     _columns: dict[frozenset[float], Columns] = field(default_factory=dict)
     _surface: tuple[Columns, float, Surface] | None = None
 
@@ -37,10 +39,15 @@ class Batch:
         """The levels that `inputs` share. Quantities on the same levels share their maps."""
         shared = self.inventory.shared_levels(inputs)
         if shared not in self._columns:
-            layouts = self.inventory.layouts
-            chosen = {q: self.fields[q] for q in self.fields if shared.issubset(layouts[q].levels)}
-            grid, vertical = self.inventory.grid, self.inventory.vertical
-            self._columns[shared] = Columns(chosen, self.times, shared, grid, vertical)
+            chosen = {
+                quantity: fields
+                for quantity, fields in self.fields.items()
+                if shared.issubset(self.inventory.layouts[quantity].levels)
+                or quantity == "surface_pressure"
+            }
+            self._columns[shared] = Columns(
+                chosen, self.times, shared, self.inventory, self.inspector
+            )
         return self._columns[shared]
 
     def on_isentrope(
@@ -53,6 +60,8 @@ class Batch:
         if self._surface is None or self._surface[:2] != (columns, theta):
             self._surface = (columns, theta, columns.isentrope(theta))
         surface = self._surface[2]
+        if quantity in ("u", "v"):
+            columns.note_skipped_levels(inputs, surface)
         return columns.on_isentrope(quantity, theta, surface), surface.folded
 
     def release(self) -> None:
@@ -67,22 +76,23 @@ def read_batches(
     """Each batch can be read until the next is asked for."""
     points = max(inventory.layouts[quantity].stored_points for quantity in files)
     size = max(1, _POINTS_PER_BATCH // points)
-    start = 0
+    start, inspector = 0, Inspector(inventory.options.reading, inventory.name, inventory.grid)
     for groups, run in groupby(zip(*files.values(), strict=True)):
         stop = start + len(list(run))
         with ExitStack() as stack:
             fields = _open(dict(zip(files, groups, strict=True)), inventory, stack)
             for place in _split(times, start, stop, size, fields):
-                batch = Batch(place, times[place], fields, inventory)
+                batch = Batch(place, times[place], fields, inventory, inspector)
                 yield batch
                 batch.release()
         start = stop
         del fields  # and with them the chunks that they keep
+    inspector.report()
 
 
 def _split(times: np.ndarray, start: int, stop: int, size: int, fields: Fields) -> Iterator[slice]:
     """Cut also where one member of a ZIP archive gives way to the next."""
-    held = [np.isin(times[start:stop], f.times) for stored in fields.values() for f, _ in stored]
+    held = [np.isin(times[start:stop], f.times) for stored in fields.values() for f in stored]
     for _, run in groupby(zip(*held, strict=True)):
         end = start + len(list(run))
         yield from (slice(first, min(first + size, end)) for first in range(start, end, size))
@@ -101,13 +111,13 @@ def _open(
         for stored in (stored for file in group for stored in opened[file].fields):
             if (stored.quantity, stored.vertical) != (quantity, inventory.vertical):
                 continue
-            regridding = regridding_of(stored, inventory.options.resolution)
-            if not regridding.grid.matches(inventory.grid):
+            regridding = stored.regridding(inventory.options.resolution)
+            if not fits(quantity, regridding.grid, inventory.grid):
                 raise InputError(
                     f"The grids differ: {stored.label} has {regridding.grid}, but other "
                     f"files have {inventory.grid}. Use files on one grid."
                 )
-            fields[quantity].append((stored, regridding))
+            fields[quantity].append(stored)
         if not fields[quantity]:
             contents = opened[group[0]]
             reason = contents.rejected.get(quantity, f"It has: {', '.join(contents.names[:20])}.")

@@ -6,19 +6,26 @@ from functools import partial
 import numpy as np
 
 from pcproxy_dask.errors import InputError
-from pcproxy_dask.sources.winds.grid import LatLon, Regridding
+from pcproxy_dask.sources.gridded.grid import unstagger
+from pcproxy_dask.sources.gridded.levels import list_levels
+from pcproxy_dask.sources.gridded.times import show
+from pcproxy_dask.sources.winds.checks import Inspector, Origin
+from pcproxy_dask.sources.winds.inventory import Inventory
 from pcproxy_dask.sources.winds.options import Quantity
-from pcproxy_dask.sources.winds.stored import DESCRIPTIONS, StoredField, Vertical
-from pcproxy_dask.sources.winds.times import show
+from pcproxy_dask.sources.winds.quantities import DESCRIPTIONS
+from pcproxy_dask.sources.winds.stored import StoredField
 from pcproxy_dask.sources.winds.vertical import (
     Surface,
+    enclosing_isentropes,
     isentrope_pressure,
     potential_temperature,
 )
 from pcproxy_dask.sources.winds.vorticity import potential_vorticity
 
-SAME_THETA = 0.01  # K
 _TYPICAL_TEMPERATURE = 220.0  # K; says where to start looking for an isentrope
+_LEVEL_UNITS = {"pressure": "{:g} hPa", "theta": "{:g} K", "model": "level {:g}"}
+
+Place = tuple[StoredField, np.ndarray, int]  # a field, and indices of its times and of a level
 
 
 class Columns:
@@ -26,32 +33,31 @@ class Columns:
 
     def __init__(
         self,
-        fields: Mapping[Quantity, Sequence[tuple[StoredField, Regridding]]],
+        fields: Mapping[Quantity, Sequence[StoredField]],
         times: np.ndarray,
         levels: Collection[float],
-        grid: LatLon,
-        vertical: Vertical,
+        inventory: Inventory,
+        inspector: Inspector,
     ) -> None:
-        self.times, self.grid, self.vertical = times, grid, vertical
+        self.times, self.grid, self.vertical = times, inventory.grid, inventory.vertical
+        self._inventory, self._inspector = inventory, inspector
         self._places = {quantity: self._locate(quantity, fields[quantity]) for quantity in fields}
         self._maps: dict[tuple[str, float], np.ndarray] = {}
-        self.levels = sorted(levels, reverse=vertical == "pressure")
-        if vertical == "model" and np.nanmean(self.pressure(0)) < np.nanmean(self.pressure(-1)):
+        self.levels = sorted(levels, reverse=self.vertical == "pressure")
+        if self.vertical == "model" and self._typical_pressure(0) < self._typical_pressure(-1):
             self.levels.reverse()
 
-    def _locate(
-        self, quantity: Quantity, fields: Sequence[tuple[StoredField, Regridding]]
-    ) -> dict[float, tuple[StoredField, Regridding, np.ndarray, int]]:
+    def _locate(self, quantity: Quantity, fields: Sequence[StoredField]) -> dict[float, Place]:
         """For each level, which field has it at these times, and at which indices."""
-        places: dict[float, tuple[StoredField, Regridding, np.ndarray, int]] = {}
-        for field, regridding in fields:
+        places: dict[float, Place] = {}
+        for field in fields:
             order = np.argsort(field.times, kind="stable")
             indices = order[np.searchsorted(field.times, self.times, sorter=order) % order.size]
             if (field.times[indices] == self.times).all():
-                for index, level in enumerate(field.levels):
-                    places.setdefault(float(level), (field, regridding, indices, index))
+                for index, level in enumerate(field.levels.values.tolist()):
+                    places.setdefault(level, (field, indices, index))
         if not places:
-            field = fields[0][0]
+            field = fields[0]
             absent = np.setdiff1d(self.times, field.times)[0]
             raise InputError(
                 f"There is no {DESCRIPTIONS[quantity]} for {show(absent)}: {field.label} runs from "
@@ -63,22 +69,55 @@ class Columns:
     def label(self, quantity: Quantity) -> str:
         return next(iter(self._places[quantity].values()))[0].label
 
+    def _place(self, quantity: Quantity, value: float) -> Place:
+        if value not in self._places[quantity]:
+            raise InputError(
+                f"{self.label(quantity)} lacks level {value:g} at {show(self.times[0])}, which "
+                "other times have. Missing winds are never filled in. Fetch that level, or choose "
+                "other dates."
+            )
+        return self._places[quantity][value]
+
     def read(self, quantity: Quantity, level: int) -> np.ndarray:
-        key = (quantity, self.levels[level])
-        if key not in self._maps:
-            if self.levels[level] not in self._places[quantity]:
-                raise InputError(
-                    f"{self.label(quantity)} lacks level {self.levels[level]:g} at "
-                    f"{show(self.times[0])}, which other times have. Missing winds are never "
-                    "filled in. Fetch that level, or choose other dates."
-                )
-            field, regrid, times, index = self._places[quantity][self.levels[level]]
-            self._maps[key] = regrid(field.read(times, index))
-        return self._maps[key]
+        """The maps on `grid`, once they have been checked against nature."""
+        value = 0.0 if quantity == "surface_pressure" else self.levels[level]
+        if (quantity, value) not in self._maps:
+            field, times, index = self._place(quantity, value)
+            maps, is_wind = field.read(times, index), quantity in ("u", "v")
+            for twin in np.flatnonzero(field.levels.values == value)[1:].tolist():
+                if not np.array_equal(maps, field.read(times, twin), equal_nan=True):
+                    raise InputError(
+                        f"{field.label} has level {value:g} twice, with different values. Leave "
+                        "one of them out."
+                    )
+            if is_wind:
+                self._inspector.mend_poles(maps, field.lat, field.lon)
+            regrid = field.regridding(self._inventory.options.resolution)
+            maps = regrid(maps)
+            if is_wind or quantity == "temperature":
+                name = _LEVEL_UNITS[self.vertical].format(value)
+                origin = Origin(field.label, name, self.times, regrid.grid)
+                self._inspector.inspect(quantity, maps, self._typical_pressure(level), origin)
+            if not regrid.grid.matches(self.grid):
+                maps = unstagger(maps, regrid.grid, self.grid, is_wind)
+            self._maps[quantity, value] = maps
+        return self._maps[quantity, value]
+
+    def _typical_pressure(self, level: int) -> float:
+        if self.vertical == "theta":
+            return float(isentrope_pressure(_TYPICAL_TEMPERATURE, self.levels[level]))
+        return float(np.fmax.reduce(np.ravel(self.pressure(level))))
 
     def pressure(self, level: int) -> np.ndarray | float:
         """In hPa, on a pressure level or a model level."""
-        return self.read("pressure", level) if self.vertical == "model" else self.levels[level]
+        if self.vertical != "model":
+            return self.levels[level]
+        if "pressure" in self._places:
+            return self.read("pressure", level)
+        field, _, index = self._place(next(iter(self._places)), self.levels[level])
+        assert field.levels.hybrid is not None
+        a, b = field.levels.hybrid[index].astype(np.float32)
+        return a + b * self.read("surface_pressure", level)
 
     def log_pressure(self, level: int) -> np.ndarray:
         key = ("log_pressure", self.levels[level])
@@ -114,6 +153,20 @@ class Columns:
         guess = self._nearest_level(float(isentrope_pressure(_TYPICAL_TEMPERATURE, theta)))
         return Surface.find(self.log_theta, len(self.levels), np.log(theta), guess)
 
+    def note_skipped_levels(self, inputs: Sequence[Quantity], surface: Surface) -> None:
+        """Warn of levels near a surface that go unused, because only some inputs have them."""
+        for level, *_ in surface.layers:
+            low, high = sorted(self.levels[level : level + 2])
+            for quantity in inputs:
+                skipped = [value for value in self._places[quantity] if low < value < high]
+                if skipped and quantity != "surface_pressure":
+                    self._inspector.doubt(
+                        "levels",
+                        f"{self._inventory.name} has {DESCRIPTIONS[quantity]} at level "
+                        f"{list_levels(skipped)}, which is not used, because the winds and "
+                        "temperature do not all have it. Fetch them on the same levels.",
+                    )
+
     def on_isentrope(self, quantity: Quantity, theta: float, surface: Surface) -> np.ndarray:
         """A quantity on `surface`, linear in ln θ. PV is computed if the files have none."""
         if quantity == "pressure":
@@ -125,15 +178,21 @@ class Columns:
         return surface.interpolate(partial(self.read, quantity))
 
     def on_stored_isentrope(self, quantity: Quantity, theta: float) -> np.ndarray:
-        """A quantity from files that are on isentropes already."""
-        level = int(np.abs(np.array(self.levels) - theta).argmin())
-        if abs(self.levels[level] - theta) > SAME_THETA:
-            raise InputError(
-                f"{self.label(next(iter(self._places)))} has no {theta:g} K isentrope. Choose from "
-                f"{list_levels(self.levels)} K."
-            )
+        """A quantity from files that are on isentropes already, linear in ln θ between them."""
+        label = self.label(next(iter(self._places)))
+        level, share = enclosing_isentropes(self.levels, theta, label)
+        below = self._on_own_isentrope(quantity, level, None if share else theta)
+        if not share:
+            return below
+        above = self._on_own_isentrope(quantity, level + 1, None)
+        if quantity == "pressure":
+            return below * (above / below) ** share
+        return below + share * (above - below)
+
+    def _on_own_isentrope(self, quantity: Quantity, level: int, theta: float | None) -> np.ndarray:
         if quantity == "pressure" and "pressure" not in self._places:
-            return np.asarray(isentrope_pressure(self.read("temperature", level), theta))
+            temperature = self.read("temperature", level)
+            return np.asarray(isentrope_pressure(temperature, theta or self.levels[level]))
         return self.read(quantity, level)
 
     def on_pressure(self, quantity: Quantity, pressure: float) -> np.ndarray:
@@ -151,7 +210,3 @@ class Columns:
             lambda level: -self.log_pressure(level), len(self.levels), -np.log(pressure), guess
         )
         return surface.interpolate(partial(self.read, quantity))
-
-
-def list_levels(levels: Sequence[float]) -> str:
-    return ", ".join(f"{level:g}" for level in sorted(levels))

@@ -2,10 +2,10 @@
 
 import numpy as np
 
+from pcproxy_dask.sources.gridded.times import show
 from pcproxy_dask.sources.winds.columns import Columns
 from pcproxy_dask.sources.winds.options import Quantity
-from pcproxy_dask.sources.winds.stored import DESCRIPTIONS
-from pcproxy_dask.sources.winds.times import show
+from pcproxy_dask.sources.winds.quantities import DESCRIPTIONS
 
 
 def explain_missing(
@@ -45,10 +45,9 @@ def explain_fold(columns: Columns, theta: float, folded: np.ndarray) -> str:
 
 def _first_place(columns: Columns, faulty: np.ndarray) -> tuple[tuple[int, int, int], str]:
     time, row, column = map(int, np.unravel_index(faulty.argmax(), faulty.shape))
-    lat, lon = columns.grid.lat[row], columns.grid.lon[column] % 360
     return (time, row, column), (
         f"on {show(columns.times[time])} at {faulty[time].sum():,} of {faulty[time].size:,} "
-        f"points, such as {abs(lat):g}°{'S' if lat < 0 else 'N'} {lon:g}°E"
+        f"points, such as {columns.grid.place(row, column)}"
     )
 
 

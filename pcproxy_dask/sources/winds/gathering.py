@@ -11,9 +11,9 @@ from pcproxy_dask.sources.fetching.addresses import SourceFile, entry_file, entr
 from pcproxy_dask.sources.fetching.catalog import Entry, find_entry
 from pcproxy_dask.sources.fetching.redaction import redact
 from pcproxy_dask.sources.fetching.retries import NotOnServerError
+from pcproxy_dask.sources.gridded.times import HOUR
 from pcproxy_dask.sources.winds.options import Quantity, WindSource
 from pcproxy_dask.sources.winds.survey import Holding, Survey
-from pcproxy_dask.sources.winds.times import HOUR
 
 _ABSENT_FILES = 4  # at either end: a record may be still growing, or a mirror shorter
 

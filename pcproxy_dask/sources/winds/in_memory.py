@@ -5,10 +5,12 @@ from pathlib import Path
 import numpy as np
 import xarray as xr
 
+from pcproxy_dask.sources.gridded.in_memory import with_masks_completed
+
 
 def save_winds(winds: xr.Dataset, path: Path) -> None:
     """Unpacked, as values changed since they were read may not fit their file's packing."""
-    unpacked = winds.drop_encoding()
+    unpacked = with_masks_completed(winds).drop_encoding()
     for name, coordinate in winds.coords.items():
         kept = {"units", "calendar", "bounds"} & coordinate.encoding.keys()
         unpacked[name].encoding = {key: coordinate.encoding[key] for key in kept}

@@ -6,9 +6,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from pcproxy_dask.errors import InputError
-from pcproxy_dask.sources.winds.grid import LatLon
+from pcproxy_dask.sources.gridded.grid import LatLon
+from pcproxy_dask.sources.gridded.levels import Vertical
 from pcproxy_dask.sources.winds.options import Quantity, WindSource
-from pcproxy_dask.sources.winds.stored import DESCRIPTIONS, Vertical
+from pcproxy_dask.sources.winds.quantities import DESCRIPTIONS
 from pcproxy_dask.sources.winds.survey import Holding, Layout, Survey
 from pcproxy_dask.sources.winds.vertical import isentrope_pressure
 
@@ -32,16 +33,20 @@ class Inventory:
         holdings: Mapping[Quantity, Sequence[Holding]],
         times: np.ndarray,
     ) -> "Inventory":
-        """From the holdings that reach into `times`, which must share one grid."""
+        """From the holdings that reach into `times`, which must share one grid or be staggered."""
         layouts: dict[Quantity, Layout] = {}
         absent = {q: survey.why_absent(q) for q in DESCRIPTIONS}
-        first = None
-        for quantity, held in holdings.items():
-            near = [h for h in held if h.times.min() <= times[-1] and times[0] <= h.times.max()]
-            near = near or [held[0]]
-            first = first or near[0]
+        nearby = {
+            quantity: [h for h in held if h.times.min() <= times[-1] and times[0] <= h.times.max()]
+            or [held[0]]
+            for quantity, held in holdings.items()
+        }
+        first = _setting_the_grid({quantity: near[0] for quantity, near in nearby.items()})
+        for quantity, near in nearby.items():
             grids = {id(holding.layout.grid): holding for holding in near}
-            odd = [h for h in grids.values() if not h.layout.grid.matches(first.layout.grid)]
+            odd = [
+                h for h in grids.values() if not fits(quantity, h.layout.grid, first.layout.grid)
+            ]
             if odd:
                 absent[quantity] = (
                     f"The grids differ: {first.file.name} has {first.layout.grid}, but "
@@ -51,7 +56,9 @@ class Inventory:
                     raise InputError(absent[quantity])
                 continue
             levels = {level for layout in {h.layout for h in near} for level in layout.levels}
-            layouts[quantity] = replace(near[0].layout, levels=tuple(sorted(levels)))
+            layouts[quantity] = replace(
+                near[0].layout, levels=tuple(sorted(levels)), grid=first.layout.grid
+            )
         return cls(name, survey.options, layouts, {q: absent[q] for q in absent.keys() - layouts})
 
     @property
@@ -74,7 +81,7 @@ class Inventory:
         self, first: np.datetime64, last: np.datetime64
     ) -> tuple[np.datetime64, np.datetime64]:
         """The stretch for which the times from `first` to `last` stand."""
-        return first - self._first.period // 2, last + self._first.period // 2
+        return first - self._first.timing.period // 2, last + self._first.timing.period // 2
 
     def require(self, quantities: Sequence[Quantity], purpose: str = "") -> None:
         for quantity in quantities:
@@ -85,7 +92,8 @@ class Inventory:
                 raise InputError(f"{self.name} holds no {lack}. {self.absent[quantity]}")
 
     def shared_levels(self, quantities: Sequence[Quantity]) -> frozenset[float]:
-        levels = {DESCRIPTIONS[q]: frozenset(self.layouts[q].levels) for q in quantities}
+        aloft = [quantity for quantity in quantities if quantity != "surface_pressure"]
+        levels = {DESCRIPTIONS[q]: frozenset(self.layouts[q].levels) for q in aloft}
         shared = frozenset.intersection(*levels.values())
         if not shared:
             raise InputError(
@@ -124,8 +132,9 @@ class Inventory:
     def _pressure_field(self) -> tuple[Quantity, ...]:
         if self.vertical != "model":
             return ()
-        self.require(["pressure"])
-        return ("pressure",)
+        if "pressure" not in self.layouts:
+            self.require(["surface_pressure"])
+        return ("pressure",) if "pressure" in self.layouts else ("surface_pressure",)
 
     def bytes_per_time(self, quantity: Quantity, thetas: Sequence[float]) -> int:
         """The size of the chunks that hold the levels between which isentropes usually lie."""
@@ -140,3 +149,16 @@ class Inventory:
         else:
             needed = set(range(len(thetas) if self.vertical == "theta" else count))
         return min(count, len({level // chunk for level in needed}) * chunk) * layout.level_bytes
+
+
+def fits(quantity: Quantity, own: LatLon, grid: LatLon) -> bool:
+    """Whether a quantity can be put on a grid. PV is better computed there than interpolated."""
+    return own.matches(grid) or (quantity != "pv" and own.is_staggered_from(grid))
+
+
+def _setting_the_grid(holdings: Mapping[Quantity, Holding]) -> Holding:
+    """The winds keep their grid if they share one. Otherwise they go to the cells' centres."""
+    first, *_ = holdings.values()
+    if "v" in holdings and not holdings["v"].layout.grid.matches(first.layout.grid):
+        return holdings.get("temperature", first)
+    return first

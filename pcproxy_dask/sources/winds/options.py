@@ -6,9 +6,9 @@ from typing import Literal
 from pydantic import Field, field_validator
 
 from pcproxy_dask.options import Options
+from pcproxy_dask.sources.gridded.reading import Axis, Check, Reading
 
-Quantity = Literal["u", "v", "temperature", "pv", "height", "pressure"]
-Axis = Literal["time", "level", "lat", "lon"]
+Quantity = Literal["u", "v", "temperature", "pv", "height", "pressure", "surface_pressure"]
 
 
 class WindSource(Options):
@@ -35,7 +35,15 @@ class WindSource(Options):
     units: dict[Quantity | Literal["time", "level"], str] = Field(default_factory=dict)
     """Units that the files omit or misstate, as in { u = "knots", level = "Pa" }."""
 
-    @field_validator("source", mode="before")
+    trust: tuple[Check, ...] = ()
+    """Checks to overrule, as in ["patches"], for winds that are right though they look wrong."""
+
+    @property
+    def reading(self) -> Reading:
+        variables, units = ({str(k): v for k, v in d.items()} for d in (self.variables, self.units))
+        return Reading(variables, units, self.mean_hours, self.trust, table="winds")
+
+    @field_validator("source", "trust", mode="before")
     @classmethod
     def _accept_one(cls, source: object) -> object:
         return (os.fspath(source),) if isinstance(source, str | os.PathLike) else source

@@ -1,25 +1,14 @@
-"""One variable of one file, as every format's reader presents it."""
+"""One variable of one file, as a quantity that the winds need."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Literal
 
 import numpy as np
 
+from pcproxy_dask.sources.gridded.grid import Regridding, regridding_of
+from pcproxy_dask.sources.gridded.levels import Levels, Vertical
+from pcproxy_dask.sources.gridded.times import Timing
 from pcproxy_dask.sources.winds.options import Quantity
-
-Vertical = Literal["pressure", "theta", "model"]
-
-MAX_POINTS = 50_000_000  # in one level; ERA5 has a million
-
-DESCRIPTIONS: dict[Quantity, str] = {
-    "u": "eastward wind",
-    "v": "northward wind",
-    "temperature": "temperature",
-    "pv": "potential vorticity",
-    "height": "geopotential height",
-    "pressure": "pressure",
-}
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,15 +22,21 @@ class StoredField:
     quantity: Quantity
     label: str  # the variable and its file, for messages
     times: np.ndarray  # datetime64[s]; a mean stands at the centre of its period
-    period: np.timedelta64  # of a mean; zero for instants
-    vertical: Vertical
-    levels: np.ndarray  # hPa, K or model level number
+    timing: Timing
+    levels: Levels
     lat: np.ndarray
     lon: np.ndarray
     read: Callable[[np.ndarray, int], np.ndarray]
     level_bytes: int  # what one level at one time takes to transfer, at most
-    levels_per_chunk: int = 1  # levels that can only be fetched together
-    precision: float = 0.0  # the step between packed values
+    levels_per_chunk: int  # levels that can only be fetched together
+    precision: float  # the step between packed values
+
+    @property
+    def vertical(self) -> Vertical:
+        return self.levels.vertical
+
+    def regridding(self, resolution: float) -> Regridding:
+        return regridding_of(self.lat, self.lon, self.label, resolution)
 
 
 @dataclass
@@ -50,14 +45,5 @@ class Contents:
 
     fields: list[StoredField] = field(default_factory=list)
     rejected: dict[Quantity, str] = field(default_factory=dict)
+    faulty: dict[Quantity, str] = field(default_factory=dict)  # of those, the ones meant for use
     names: list[str] = field(default_factory=list)  # all its variables, for messages
-
-    def add(self, other: "Contents") -> None:
-        self.fields += other.fields
-        self.rejected |= other.rejected
-        self.names += other.names
-
-
-def round_levels(levels: np.ndarray) -> np.ndarray:
-    """Levels to six figures, so that those kept in single precision or in Pa compare equal."""
-    return np.array([float(f"{level:.6g}") for level in np.atleast_1d(levels)])

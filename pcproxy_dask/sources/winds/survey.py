@@ -2,18 +2,20 @@
 
 import functools
 import json
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from pcproxy_dask.errors import InputError
 from pcproxy_dask.sources.fetching.addresses import SourceFile
-from pcproxy_dask.sources.winds.grid import LatLon, regridding_of
-from pcproxy_dask.sources.winds.opening import UnknownFormatError, open_contents
+from pcproxy_dask.sources.gridded.grid import LatLon
+from pcproxy_dask.sources.gridded.levels import Vertical
+from pcproxy_dask.sources.gridded.opening import UnknownFormatError, is_data_name
+from pcproxy_dask.sources.gridded.times import Timing
+from pcproxy_dask.sources.winds.contents import open_contents
 from pcproxy_dask.sources.winds.options import Quantity, WindSource
-from pcproxy_dask.sources.winds.stored import DESCRIPTIONS, StoredField, Vertical
-
-_DATA_SUFFIXES = (".nc", ".nc4", ".cdf", ".h5", ".grb", ".grb2", ".grib", ".grib2", ".zip")
+from pcproxy_dask.sources.winds.quantities import DESCRIPTIONS
+from pcproxy_dask.sources.winds.stored import Contents, StoredField
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,7 +25,9 @@ class Layout:
     vertical: Vertical
     levels: tuple[float, ...]
     grid: LatLon
-    period: np.timedelta64
+    timing: Timing
+    without_pressure: str  # on a model's levels, what to say if their pressure cannot be had
+    is_hybrid: bool
     stored_points: int
     level_bytes: int
     levels_per_chunk: int
@@ -46,6 +50,7 @@ class Survey:
     options: WindSource
     holdings: list[Holding] = field(default_factory=list)
     rejected: dict[Quantity, str] = field(default_factory=dict)
+    faulty: dict[Quantity, str] = field(default_factory=dict)
     names: dict[str, None] = field(default_factory=dict)  # an ordered set
 
     def add_files(self, files: list[SourceFile]) -> None:
@@ -56,15 +61,15 @@ class Survey:
                 self.holdings += self.inspect(file)
             except UnknownFormatError as error:
                 strays.append(error)
-                is_data = file.name.lower().removesuffix(".gz").endswith(_DATA_SUFFIXES)
-                if is_data or len(strays) == len(files):
+                if is_data_name(file.name) or len(strays) == len(files):
                     raise
 
     def inspect(self, file: SourceFile) -> list[Holding]:
         reading = self.options.model_dump_json(include=set(WindSource.model_fields) - {"source"})
-        holdings, rejected, names = (_inspect if file.remote else _remembered)(file, reading)
-        self.rejected = rejected | self.rejected
-        self.names |= dict.fromkeys(names)
+        holdings, contents = (_inspect if file.remote else _remembered)(file, reading)
+        self.rejected = contents.rejected | self.rejected
+        self.faulty = contents.faulty | self.faulty
+        self.names |= dict.fromkeys(contents.names)
         return list(holdings)
 
     def why_absent(self, quantity: Quantity) -> str:
@@ -80,6 +85,7 @@ class Survey:
 
     def by_quantity(self, source_name: str) -> dict[Quantity, list[Holding]]:
         """The holdings on one kind of level, with the winds first if there are any."""
+        self._settle_model_levels()
         if not self.holdings:
             raise InputError(f"{source_name} holds no winds. {self.why_absent('u')}")
         held = {(holding.quantity, holding.layout.vertical) for holding in self.holdings}
@@ -102,10 +108,24 @@ class Survey:
             if (quantity, vertical) in held
         }
 
+    def _settle_model_levels(self) -> None:
+        """Keep one way to the pressure on a model's levels, or drop them if there is none."""
+        model = [holding for holding in self.holdings if holding.layout.vertical == "model"]
+        held = {holding.quantity for holding in model}
+        if "pressure" in held:
+            useless = [h for h in model if h.quantity == "surface_pressure"]
+        else:
+            at_ground = "surface_pressure" in held
+            useless = [h for h in model if not (at_ground and h.layout.is_hybrid)]
+            if len(useless) < len(model):
+                useless = [h for h in useless if h.quantity != "surface_pressure"]
+        for holding in reversed(useless):
+            self.rejected[holding.quantity] = holding.layout.without_pressure
+        dropped = set(useless)
+        self.holdings = [holding for holding in self.holdings if holding not in dropped]
 
-def _inspect(
-    file: SourceFile, reading: str
-) -> tuple[list[Holding], dict[Quantity, str], list[str]]:
+
+def _inspect(file: SourceFile, reading: str) -> tuple[list[Holding], Contents]:
     """`reading` is the options as JSON, since they cannot be hashed."""
     options = WindSource(source=(file.name,), **json.loads(reading))
     with open_contents(file, options) as contents:
@@ -113,7 +133,7 @@ def _inspect(
             Holding(stored.quantity, file, stored.times, _layout(stored, options.resolution))
             for stored in contents.fields
         ]
-        return holdings, contents.rejected, contents.names
+        return holdings, replace(contents, fields=[])
 
 
 # A run surveys its files several times. A local file that changes is another SourceFile.
@@ -123,10 +143,27 @@ _remembered = functools.lru_cache(maxsize=50_000)(_inspect)
 def _layout(stored: StoredField, resolution: float) -> Layout:
     return Layout(
         vertical=stored.vertical,
-        levels=tuple(stored.levels.tolist()),
-        grid=regridding_of(stored, resolution).grid,
-        period=stored.period,
+        levels=tuple(stored.levels.values.tolist()),
+        grid=stored.regridding(resolution).grid,
+        timing=stored.timing,
+        without_pressure=_without_pressure(stored) if stored.vertical == "model" else "",
+        is_hybrid=stored.levels.hybrid is not None,
         stored_points=stored.lat.size * stored.lon.size,
         level_bytes=stored.level_bytes,
         levels_per_chunk=stored.levels_per_chunk,
+    )
+
+
+def _without_pressure(stored: StoredField) -> str:
+    if stored.levels.hybrid is not None:
+        return (
+            f"{stored.label} is on the hybrid or sigma coordinate '{stored.levels.name}', whose "
+            "pressure needs that at the surface. Add the files that hold it, or, under [winds], "
+            'set variables = { surface_pressure = "..." }.'
+        )
+    return (
+        f"{stored.label} is on the vertical coordinate '{stored.levels.name}', which is neither "
+        "pressure nor potential temperature as far as the file says, and has no field of pressure "
+        "or hybrid coefficients. Interpolate to pressure levels, or, if they are pressures or "
+        'isentropes, under [winds], set units = { level = "hPa" } or units = { level = "K" }.'
     )

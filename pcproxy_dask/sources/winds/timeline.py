@@ -7,12 +7,14 @@ import numpy as np
 
 from pcproxy_dask.errors import InputError
 from pcproxy_dask.sources.fetching.addresses import SourceFile
-from pcproxy_dask.sources.winds.grid import Regridding, regridding_of
-from pcproxy_dask.sources.winds.opening import open_contents
+from pcproxy_dask.sources.gridded.cf import REAL_CALENDARS
+from pcproxy_dask.sources.gridded.grid import Regridding
+from pcproxy_dask.sources.gridded.times import EPOCH, HOUR, Timing, show
+from pcproxy_dask.sources.winds.contents import open_contents
 from pcproxy_dask.sources.winds.options import WindSource
-from pcproxy_dask.sources.winds.stored import DESCRIPTIONS, StoredField
+from pcproxy_dask.sources.winds.quantities import DESCRIPTIONS
+from pcproxy_dask.sources.winds.stored import StoredField
 from pcproxy_dask.sources.winds.survey import Holding
-from pcproxy_dask.sources.winds.times import EPOCH, HOUR, show
 
 _LONGEST_STEP = 240 * HOUR
 
@@ -63,15 +65,22 @@ def bracket(
     return times[first : max(first, int(np.searchsorted(times, end))) + 1]
 
 
-def refuse_gaps(times: np.ndarray, record: np.ndarray, source_name: str) -> None:
+def refuse_gaps(times: np.ndarray, record: np.ndarray, source_name: str, timing: Timing) -> None:
     """Check that `times`, a stretch of `record`, are evenly spaced."""
     if times.size < 2:
         return
     steps = np.diff(times)
     usual = np.sort(np.diff(record))[(record.size - 2) // 2]
+    if np.diff(record).min() > _LONGEST_STEP:
+        raise InputError(
+            f"The times of {source_name} are too far apart to follow the air: "
+            f"{steps.min() / (24 * HOUR):g} days, where the limit is 10. Use more frequent "
+            "winds, or hold one time fixed with --steady, or steady = true under [winds]."
+        )
     step = min(steps.min(), _LONGEST_STEP) if times.size > 3 else min(steps.min(), usual)
     if (steps != step).any() or step > _LONGEST_STEP:
         gap = int(steps.argmax())
+        _refuse_odd_clock(times[gap], times[gap + 1], step, source_name, timing)
         raise InputError(
             f"{source_name} has a gap: nothing between {show(times[gap])} and "
             f"{show(times[gap + 1])}, where winds are needed every "
@@ -79,6 +88,41 @@ def refuse_gaps(times: np.ndarray, record: np.ndarray, source_name: str) -> None
             "Missing winds are never filled in. Add those times, choose other dates, or set "
             "winds.every_hours to a step that the files have throughout."
         )
+
+
+def _refuse_odd_clock(
+    before: np.datetime64, after: np.datetime64, step: np.timedelta64, name: str, timing: Timing
+) -> None:
+    """Name the cause of a gap that no further file would fill."""
+    days = np.arange(before, after, 24 * HOUR).astype("datetime64[D]")
+    leap_days = [day for day in (*days, days[-1] + 1) if str(day).endswith("-02-29")]
+    if timing.calendar not in REAL_CALENDARS and leap_days and after - before <= step + 24 * HOUR:
+        raise InputError(
+            f"{name} is on the {timing.calendar} calendar, which lacks 29 February "
+            f"{str(leap_days[0])[:4]}, and its dates are taken for real ones. Choose a period "
+            "without that day, or count the times from a year that is no leap year."
+        )
+    if timing.rounding > 60 and (after - before - step) / HOUR * 3600 <= 4 * timing.rounding:
+        raise InputError(
+            f"The times of {name} are uneven near {show(before)}, by rounding: in single precision "
+            f"they may be {timing.rounding / 60:.0f} minutes off. Save them as float64, or count "
+            "them from a nearer epoch."
+        )
+
+
+def refuse_unplaced_means(record: np.ndarray, holdings: Sequence[Holding]) -> None:
+    """Means with no bounds that are stamped between periods could belong to either, or to both."""
+    unplaced = [holding for holding in holdings if holding.layout.timing.unplaced]
+    if unplaced and record.size > 1:
+        times = times_of(unplaced)
+        step = np.diff(times if times.size > 1 else record).min()
+        if not ((times - EPOCH) % step).any():
+            raise InputError(
+                f"{unplaced[0].file.name} holds means over time, by its cell_methods, but no "
+                f"bounds say which period the one stamped {show(times[0])} covers. Under [winds], "
+                f"set mean_hours = {step / HOUR:g} if each stamp starts its period, or "
+                "mean_hours = 0 if it is the centre."
+            )
 
 
 def files_by_time(
@@ -101,7 +145,8 @@ def _without_repeats(
     group: tuple[Holding, ...], times: np.ndarray, options: WindSource
 ) -> tuple[SourceFile, ...]:
     for first, second in combinations(group, 2):
-        if set(first.layout.levels) & set(second.layout.levels):
+        repeated = set(first.layout.levels) & set(second.layout.levels)
+        if repeated and first.quantity != "surface_pressure":  # CMIP puts it in every file
             _refuse_conflict(first, second, times, options)
     files: dict[SourceFile, None] = {}
     levels: set[float] = set()
@@ -118,7 +163,7 @@ def _refuse_conflict(
     """Check that times which come twice have the same values, to the precision of their packing."""
     with open_contents(first.file, options) as one, open_contents(second.file, options) as other:
         fields = [
-            (field, regridding_of(field, options.resolution))
+            (field, field.regridding(options.resolution))
             for field in one.fields + (other.fields if second.file != first.file else [])
             if (field.quantity, field.vertical) == (first.quantity, first.layout.vertical)
         ]
@@ -137,9 +182,9 @@ def _agree(*copies: tuple[StoredField, Regridding, np.intp]) -> bool:
     if not one_grid.grid.matches(other_grid.grid):
         return False
     tolerance = one.precision + other.precision
-    for level in np.intersect1d(one.levels, other.levels):
+    for level in np.intersect1d(one.levels.values, other.levels.values):
         first, second = (
-            regrid(field.read(np.array([index]), int((field.levels == level).argmax())))
+            regrid(field.read(np.array([index]), int((field.levels.values == level).argmax())))
             for field, regrid, index in copies
         )
         if not np.allclose(first, second, rtol=1e-6, atol=tolerance, equal_nan=True):

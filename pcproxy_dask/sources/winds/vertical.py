@@ -1,12 +1,16 @@
 """Interpolation to a surface that cuts through the levels of a grid."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
+from pcproxy_dask.errors import InputError
+from pcproxy_dask.sources.gridded.levels import list_levels
+
 KAPPA = 2 / 7  # R / cp of dry air
 REFERENCE_PRESSURE = 1000.0  # hPa
+_SAME_THETA = 0.01  # K
 
 Levels = Callable[[int], np.ndarray]
 """The maps of a field at a level, counted upward. Only the levels that are needed are asked for."""
@@ -20,6 +24,20 @@ def potential_temperature(temperature: np.ndarray, pressure: np.ndarray | float)
 def isentrope_pressure(temperature: np.ndarray | float, theta: float) -> np.ndarray | float:
     """Pressure in hPa where air of potential temperature `theta` has a temperature, both in K."""
     return REFERENCE_PRESSURE * (temperature / theta) ** (1 / KAPPA)
+
+
+def enclosing_isentropes(levels: Sequence[float], theta: float, label: str) -> tuple[int, float]:
+    """Of ascending isentropes, the index of that at or under `theta`, and the next one's weight."""
+    nearest = int(np.abs(np.array(levels) - theta).argmin())
+    if abs(levels[nearest] - theta) <= _SAME_THETA:
+        return nearest, 0.0
+    if not levels[0] < theta < levels[-1]:
+        raise InputError(
+            f"{label} has no {theta:g} K isentrope, nor one on either side of it. Choose from "
+            f"{list_levels(levels)} K{' or between them' * (len(levels) > 1)}, or use other winds."
+        )
+    level = int(np.searchsorted(levels, theta)) - 1
+    return level, float(np.log(theta / levels[level]) / np.log(levels[level + 1] / levels[level]))
 
 
 @dataclass(frozen=True)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from pcproxy_dask.sources.winds.grid import LatLon
+from pcproxy_dask.sources.gridded.grid import LatLon
 from pcproxy_dask.sphere.geometry import EARTH_RADIUS, EARTH_ROTATION, GRAVITY
 
 _PVU = 1e-6  # K m² / (kg s)

@@ -68,7 +68,8 @@ def test_isentropic_files_offer_only_what_they_have(tmp_path):
     isentropic = opened(saved(tmp_path, PLAIN), tmp_path).on_isentropes([450, 500])
     name = saved(tmp_path, isentropic, "theta.nc")
     assert_exact(opened(name, tmp_path))
-    assert "no 475 K isentrope. Choose from 450, 500 K" in refusal(name, tmp_path, theta=475)
+    assert_exact(opened(name, tmp_path), thetas=[475])
+    assert "Choose from 450, 500 K or between them" in refusal(name, tmp_path, theta=520)
     assert "no potential vorticity" in refusal(name, tmp_path, fields=("pv",))
     with pytest.raises(InputError, match="on isentropes, not pressure levels"):
         opened(name, tmp_path).on_pressure(50)

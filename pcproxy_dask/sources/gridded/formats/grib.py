@@ -9,6 +9,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
+import xarray as xr
 
 from pcproxy_dask.errors import InputError
 from pcproxy_dask.sources.fetching.remote import Remote
@@ -16,20 +17,11 @@ from pcproxy_dask.sources.fetching.retries import BadReplyError, with_retries
 from pcproxy_dask.sources.gridded.formats import grib_messages
 from pcproxy_dask.sources.gridded.formats.grib_messages import Header
 from pcproxy_dask.sources.gridded.formats.loading import refusing_damage
-from pcproxy_dask.sources.winds.options import Quantity, WindSource
-from pcproxy_dask.sources.winds.stored import Contents, StoredField, Vertical
-from pcproxy_dask.sources.winds.times import HOUR, INSTANT
-from pcproxy_dask.sources.winds.units import Decoder
+from pcproxy_dask.sources.gridded.raw import LazyArray, RawDataset
+from pcproxy_dask.sources.gridded.times import HOUR, INSTANT
 
-_SHORT_NAMES: dict[Quantity, tuple[str, ...]] = {
-    "u": ("u",),
-    "v": ("v",),
-    "temperature": ("t",),
-    "pv": ("pv",),
-    "height": ("gh", "z"),
-    "pressure": ("pres",),
-}
-_VERTICALS: dict[str, Vertical] = {"pressure": "pressure", "theta": "theta"}
+_LEVEL_UNITS = {"pressure": "hPa", "theta": "K"}
+_REGULAR = ("regular_ll", "regular_gg")
 # NCEP's names in an index, each with ecCodes' name and the unit.
 _INDEXED = {"UGRD": ("u", "m/s"), "VGRD": ("v", "m/s"), "TMP": ("t", "K"), "HGT": ("gh", "m")}
 _INDEX_LINE = re.compile(r"^[\d.]+:(\d+):d=(\d{10}):([^:]*):([^:]*):([^:]*):", re.MULTILINE)
@@ -44,25 +36,15 @@ class _Message:
 
 
 @contextmanager
-def open_local(path: Path, name: str, options: WindSource) -> Iterator[Contents]:
+def open_local(path: Path, name: str) -> Iterator[list[RawDataset]]:
     def field_of(message: _Message) -> bytes:
         with path.open("rb") as file:
             file.seek(message.start)
             return grib_messages.split(file.read(message.stop - message.start))[message.part]
 
-    def values_of(message: _Message) -> np.ndarray:
-        with refusing_damage(name):
-            return grib_messages.read_values(field_of(message))
-
     with refusing_damage(name):
         messages = _scan(path, path.stat().st_size, path.stat().st_mtime_ns)
-        grid_of = functools.cache(
-            lambda grid_id: grib_messages.read_grid(
-                field_of(next(m for m in messages if m.header.grid_id == grid_id))
-            )
-        )
-        contents = _describe(messages, name, options, grid_of, values_of)
-    yield contents
+    yield _Fields(name, messages, field_of).datasets()
 
 
 @functools.lru_cache(maxsize=16)
@@ -80,9 +62,7 @@ def _scan(path: Path, size: int, modified: int) -> list[_Message]:
 
 
 @contextmanager
-def open_indexed(
-    remote: Remote, size: int, index: bytes, name: str, options: WindSource
-) -> Iterator[Contents]:
+def open_indexed(remote: Remote, size: int, index: bytes, name: str) -> Iterator[list[RawDataset]]:
     messages = _parse_index(index.decode(errors="replace"), size)
     if not messages:
         raise InputError(
@@ -104,13 +84,9 @@ def open_indexed(
             "not regular. Download the file, and name the copy."
         )
 
-    def values_of(message: _Message) -> np.ndarray:
-        with refusing_damage(name):
-            return grib_messages.read_values(field_of(message))
-
-    likely = min(messages, key=lambda m: (m.header.short_name != "t", abs(m.header.level - 50)))
-    grid = grib_messages.read_grid(field_of(likely))
-    yield _describe(messages, name, options, lambda _: grid, values_of)
+    # The first of them is fetched for the grid, so it had best be one that is needed anyway.
+    messages.sort(key=lambda m: (m.header.short_name != "t", abs(m.header.level - 50)))
+    yield _Fields(name, messages, field_of).datasets()
 
 
 def _parse_index(text: str, size: int) -> list[_Message]:
@@ -133,45 +109,70 @@ def _parse_index(text: str, size: int) -> list[_Message]:
     return messages
 
 
-def _describe(
-    messages: list[_Message],
-    name: str,
-    options: WindSource,
-    grid_of: Callable[[str], tuple[np.ndarray, np.ndarray]],
-    values_of: Callable[[_Message], np.ndarray],
-) -> Contents:
-    contents = Contents(names=list(dict.fromkeys(m.header.short_name for m in messages)))
-    for quantity, usual in _SHORT_NAMES.items():
-        wanted = (options.variables[quantity],) if quantity in options.variables else usual
-        short_name = next((known for known in wanted if known in contents.names), None)
-        label, usable = f"'{short_name}' in {name}", []
-        for message in messages:
-            if message.header.short_name == short_name:
-                if reason := _unusable(message.header):
-                    contents.rejected.setdefault(quantity, f"{label} {reason}")
-                else:
-                    usable.append(message)
-        for rows in _rectangles(usable):
-            grid = grid_of(rows[0][0].header.grid_id)
-            try:
-                contents.fields.append(_field(quantity, label, rows, grid, options, values_of))
-            except InputError as error:
-                contents.rejected[quantity] = str(error)
-    return contents
+class _Fields:
+    """Messages as the variables that a CF file would hold."""
 
+    def __init__(
+        self, name: str, messages: list[_Message], field_of: Callable[[_Message], bytes]
+    ) -> None:
+        self._name, self._messages, self._field_of = name, messages, field_of
+        self._grids: dict[str, dict[str, xr.Variable]] = {}
 
-def _unusable(header: Header) -> str | None:
-    if header.level_type not in _VERTICALS:
-        return (
-            f"is on the vertical coordinate '{header.level_type}', which is neither pressure nor "
-            "potential temperature. Fetch pressure levels."
+    def datasets(self) -> list[RawDataset]:
+        """One for each table of messages; the first are those on pressure levels."""
+        with refusing_damage(self._name):
+            for message in self._messages:
+                if message.header.grid_id not in self._grids:
+                    self._grids[message.header.grid_id] = self._grid(message)
+            tables = _rectangles(self._messages)
+            tables.sort(key=lambda rows: rows[0][0].header.level_type != "pressure")
+            return [self._dataset(rows) for rows in tables]
+
+    def _grid(self, message: _Message) -> dict[str, xr.Variable]:
+        kind = message.header.grid_type
+        if kind in _REGULAR:
+            lat, lon = grib_messages.read_grid(self._field_of(message))
+            return {"lat": xr.Variable("lat", lat), "lon": xr.Variable("lon", lon)}
+        return {"grid": xr.Variable((), 0, {"grid_mapping_name": kind})}
+
+    def _dataset(self, rows: list[list[_Message]]) -> RawDataset:
+        first, seconds = rows[0][0].header, {"units": "seconds since 1970-01-01"}
+        grid, level = self._grids[first.grid_id], first.level_type
+        spans = [
+            [h.time - h.period // 2, h.time + h.period // 2] for h in (r[0].header for r in rows)
+        ]
+        bounds = np.array(spans).astype(np.int64)
+        levels = np.array([message.header.level for message in rows[0]])
+        variables = grid | {
+            "time": xr.Variable("time", bounds[:, 0], seconds),
+            "time_bnds": xr.Variable(("time", "end"), bounds),
+            level: xr.Variable(level, levels, {"units": _LEVEL_UNITS.get(level, "1"), "axis": "Z"}),
+        }
+        if level == "hybrid":
+            edges = grib_messages.read_coefficients(self._field_of(rows[0][0]))
+            for term, values in zip(("hyai", "hybi"), edges, strict=False):
+                variables[term] = xr.Variable("edge", values)
+        attributes = {
+            "units": first.unit,
+            "_FillValue": grib_messages.MISSING,
+            "cell_methods": "time: mean" if first.period else "time: point",
+            "GRIB_typeOfLevel": level,
+        }
+        points = [grid[axis].size if axis in grid else 1 for axis in ("lat", "lon")]
+        read = functools.partial(self._read, rows)
+        array = LazyArray((len(rows), levels.size, *points), np.dtype(float), read)
+        variables[first.short_name] = array.variable(
+            ("time", level, "lat", "lon"),
+            attributes,
+            {"level_bytes": max(message.stop - message.start for message in rows[0])},
         )
-    if header.grid_type not in ("regular_ll", "regular_gg"):
-        return (
-            f"is on a '{header.grid_type}' grid. Fetch it on a regular grid of latitude and "
-            "longitude, or convert it to one."
-        )
-    return None
+        return RawDataset(self._name, variables, {"format": "GRIB"}, lambda part: part.values)
+
+    def _read(self, rows: list[list[_Message]], slices: tuple[slice, ...]) -> np.ndarray:
+        times, levels, *area = slices
+        with refusing_damage(self._name):
+            fields = [map(self._field_of, row[levels]) for row in rows[times]]
+            return np.array([[grib_messages.read_values(f)[*area] for f in row] for row in fields])
 
 
 def _rectangles(messages: list[_Message]) -> list[list[list[_Message]]]:
@@ -181,38 +182,10 @@ def _rectangles(messages: list[_Message]) -> list[list[list[_Message]]]:
     for message in messages:
         header = message.header
         seen[header] += 1
-        rows.setdefault((header.time, header.level_type, header.grid_id, seen[header]), [])
-        rows[header.time, header.level_type, header.grid_id, seen[header]].append(message)
+        kind = (header.short_name, header.level_type, header.grid_id, bool(header.period))
+        rows.setdefault((header.time, *kind, seen[header]), []).append(message)
     tables: dict[tuple, list[list[_Message]]] = {}
     for (_, *kind), row in rows.items():
         row.sort(key=lambda message: message.header.level)
         tables.setdefault((*kind, *(message.header.level for message in row)), []).append(row)
     return list(tables.values())
-
-
-def _field(
-    quantity: Quantity,
-    label: str,
-    rows: list[list[_Message]],
-    grid: tuple[np.ndarray, np.ndarray],
-    options: WindSource,
-    values_of: Callable[[_Message], np.ndarray],
-) -> StoredField:
-    first = rows[0][0].header
-    decode = Decoder.from_attributes(quantity, label, {}, options.units.get(quantity, first.unit))
-    times, period = np.array([row[0].header.time for row in rows]), first.period
-    if options.mean_hours is not None:
-        period = options.mean_hours * HOUR
-        times += (period - first.period) // 2
-    return StoredField(
-        quantity=quantity,
-        label=label,
-        times=times,
-        period=period,
-        vertical=_VERTICALS[first.level_type],
-        levels=np.array([message.header.level for message in rows[0]]),
-        lat=grid[0],
-        lon=grid[1],
-        read=lambda at, level: decode(np.stack([values_of(rows[time][level]) for time in at])),
-        level_bytes=max(message.stop - message.start for message in rows[0]),
-    )

@@ -11,10 +11,10 @@ from typing import Any
 import numpy as np
 
 from pcproxy_dask.errors import InputError, import_extra
-from pcproxy_dask.sources.winds.stored import MAX_POINTS
+from pcproxy_dask.sources.gridded.raw import MAX_POINTS
 
 _LOCK = threading.RLock()  # not every build of ecCodes is thread-safe
-_MISSING = 9.999e20
+MISSING = 9.999e20
 _REUSED_BITMAP = 254
 # ecCodes takes milliseconds to name a parameter, so its answers are kept by these keys.
 _PARAMETER_KEYS = {
@@ -49,12 +49,12 @@ def split(message: bytes) -> list[bytes]:
     """
     if message[:4] != b"GRIB" or message[-4:] != b"7777":
         raise ValueError("a GRIB message is incomplete")
-    if message[7] != 2:
+    if message[7:8] != b"\x02":
         return [message]
     fields, sections, position = [], {}, 16
     while position < len(message) - 4:
         length, number = struct.unpack_from(">IB", message, position)
-        if length < 5:
+        if not 5 + (number == 6) <= length <= len(message) - 4 - position or not 1 <= number <= 7:
             raise ValueError("a GRIB message is damaged")
         if number != 6 or message[position + 5] != _REUSED_BITMAP:
             sections[number] = message[position : position + length]
@@ -79,8 +79,10 @@ def read_header(field: bytes) -> Header:
             level /= 100
         day, clock = f"{get('validityDate', int):08d}", f"{get('validityTime', int):04d}"
         time = np.datetime64(f"{day[:4]}-{day[4:6]}-{day[6:]}T{clock[:2]}:{clock[2:]}", "s")
-        hours = get("endStep", int) - get("startStep", int) if get("stepType") == "avg" else 0
-        period = np.timedelta64(3600 * hours, "s")
+        period = np.timedelta64(0, "s")
+        if get("stepType") == "avg":
+            codes.codes_set(handle, "stepUnits", "m")
+            period += 60 * (get("endStep", int) - get("startStep", int))
         parameter = (level_type, *(get(key) for key in _PARAMETER_KEYS[edition]))
         if parameter not in _NAMES or level_type == "heightAboveGround":  # 2t is not t
             _NAMES[parameter] = get("shortName"), get("units")
@@ -101,8 +103,15 @@ def read_grid(field: bytes) -> tuple[np.ndarray, np.ndarray]:
     return _array(field, "latitudes")[:, 0].copy(), _array(field, "longitudes")[0].copy()
 
 
+def read_coefficients(field: bytes) -> np.ndarray:
+    """A hybrid coordinate's a in Pa and b (2, edge), from the top down. A message may have none."""
+    with _handle(field) as (codes, handle):
+        given = codes.codes_get(handle, "NV", int) > 2
+        return codes.codes_get_double_array(handle, "pv").reshape(2, -1) if given else np.zeros(0)
+
+
 def read_values(field: bytes) -> np.ndarray:
-    """Values (lat, lon), with a huge number for those that are missing."""
+    """Values (lat, lon), which are `MISSING` where the message has none."""
     return _array(field, "values")
 
 
@@ -111,7 +120,7 @@ def _array(field: bytes, key: str) -> np.ndarray:
         rows, columns = codes.codes_get(handle, "Nj"), codes.codes_get(handle, "Ni")
         if max(rows * columns, codes.codes_get(handle, "numberOfDataPoints")) > MAX_POINTS:
             raise InputError(f"A GRIB field has more than {MAX_POINTS:,} points. Coarsen it first.")
-        codes.codes_set(handle, "missingValue", _MISSING)
+        codes.codes_set(handle, "missingValue", MISSING)
         order = "F" if codes.codes_get(handle, "jPointsAreConsecutive") else "C"
         return codes.codes_get_double_array(handle, key).reshape((rows, columns), order=order)
 

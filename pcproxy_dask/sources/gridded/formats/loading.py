@@ -29,7 +29,7 @@ def refusing_damage(name: str) -> Iterator[None]:
 
 def fetch(part: xr.Variable, name: str) -> np.ndarray:
     """The numbers of a lazy selection from a remote file."""
-    return with_retries(lambda: refuse_zeros(part.values), name)
+    return with_retries(lambda: refuse_zeros(part.values) if part.ndim > 1 else part.values, name)
 
 
 def refuse_zeros(values: np.ndarray) -> np.ndarray:

@@ -15,9 +15,7 @@ from pcproxy_dask.errors import InputError
 from pcproxy_dask.sources.fetching.remote import Remote
 from pcproxy_dask.sources.fetching.retries import with_retries
 from pcproxy_dask.sources.gridded.formats.loading import UNDECODED, fetch, refusing_damage
-from pcproxy_dask.sources.winds import cf
-from pcproxy_dask.sources.winds.options import WindSource
-from pcproxy_dask.sources.winds.stored import Contents
+from pcproxy_dask.sources.gridded.raw import RawDataset
 
 # The C libraries are not thread-safe, and xarray locks only its reads of data. Every call made
 # here holds xarray's own lock, and so also keeps clear of other users of xarray in the process.
@@ -28,7 +26,7 @@ _MAX_REQUEST_BYTES = 2**25
 
 
 @contextmanager
-def open_local(path: Path, name: str, options: WindSource) -> Iterator[Contents]:
+def open_local(path: Path, name: str) -> Iterator[RawDataset]:
     def load(part: xr.Variable) -> np.ndarray:
         with refusing_damage(name), _LOCK:
             return part.values
@@ -38,12 +36,11 @@ def open_local(path: Path, name: str, options: WindSource) -> Iterator[Contents]
             dataset = xr.open_dataset(path, engine="netcdf4", lock=False, **UNDECODED)
             stack.callback(_close, dataset)
             refuse_truncated(path, name, dataset)
-            contents = cf.describe(dataset, name, options, load)
-        yield contents
+        yield RawDataset.of(name, dataset, load)
 
 
 @contextmanager
-def open_remote(remote: Remote, size: int, name: str, options: WindSource) -> Iterator[Contents]:
+def open_remote(remote: Remote, size: int, name: str) -> Iterator[RawDataset]:
     def load(part: xr.Variable) -> np.ndarray:
         with _LOCK:
             return fetch(part, name)
@@ -55,8 +52,7 @@ def open_remote(remote: Remote, size: int, name: str, options: WindSource) -> It
                 file, engine="h5netcdf", lock=False, phony_dims="access", **UNDECODED
             )
             stack.callback(_close, dataset)
-            contents = cf.describe(dataset, name, options, load)
-        yield contents
+        yield RawDataset.of(name, dataset, load)
 
 
 def _close(dataset: xr.Dataset) -> None:

@@ -16,9 +16,7 @@ from xarray.core import indexing
 from pcproxy_dask.sources.fetching.remote import Remote
 from pcproxy_dask.sources.fetching.retries import BadReplyError, with_retries
 from pcproxy_dask.sources.gridded.formats.loading import refuse_zeros
-from pcproxy_dask.sources.winds import cf
-from pcproxy_dask.sources.winds.options import WindSource
-from pcproxy_dask.sources.winds.stored import Contents
+from pcproxy_dask.sources.gridded.raw import RawDataset
 
 _MOST_VALUES = 2**22  # in one request: 16 MiB in single precision
 _FEWEST_VALUES = 2**8  # a refusal of so few is not about size
@@ -26,7 +24,7 @@ _REFUSALS = (400, 403, 413, 500)  # how servers say "too large"
 
 
 @contextmanager
-def open_remote(remote: Remote, name: str, options: WindSource) -> Iterator[Contents]:
+def open_remote(remote: Remote, name: str) -> Iterator[RawDataset]:
     server = _Server(remote)
     served = pydap.client.open_url("http://relay/data", application=server.relay, protocol="dap2")
     grids = [item for item in served.values() if isinstance(item, GridType)]
@@ -45,7 +43,7 @@ def open_remote(remote: Remote, name: str, options: WindSource) -> Iterator[Cont
     }
     # As coordinates without indexes, so that nothing is fetched yet.
     dataset = xr.Dataset(coords=xr.Coordinates(variables, indexes={}))
-    yield cf.describe(dataset, name, options, lambda part: part.values)
+    yield RawDataset.of(name, dataset, lambda part: part.values)
 
 
 @dataclass

@@ -4,11 +4,14 @@ import asyncio
 import threading
 from collections.abc import AsyncIterator, Iterator
 from contextlib import contextmanager
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 
 import numpy as np
 import xarray as xr
+import zarr
+from xarray.backends import ZarrStore
 from zarr.abc.store import ByteRequest, OffsetByteRequest, RangeByteRequest
 from zarr.core.buffer import Buffer, BufferPrototype
 from zarr.storage import MemoryStore, WrapperStore
@@ -16,40 +19,100 @@ from zarr.storage import MemoryStore, WrapperStore
 from pcproxy_dask.errors import InputError
 from pcproxy_dask.sources.fetching.remote import Remote
 from pcproxy_dask.sources.fetching.retries import NotOnServerError, with_retries
+from pcproxy_dask.sources.gridded import cf
 from pcproxy_dask.sources.gridded.formats.loading import UNDECODED, fetch, refusing_damage
-from pcproxy_dask.sources.winds import cf
-from pcproxy_dask.sources.winds.options import WindSource
-from pcproxy_dask.sources.winds.stored import Contents
+from pcproxy_dask.sources.gridded.raw import LazyArray, Load, RawDataset
+from pcproxy_dask.sources.gridded.reading import Reading
 
 
 @contextmanager
-def open_local(path: Path, name: str, options: WindSource) -> Iterator[Contents]:
+def open_store(place: Path | Remote, name: str, reading: Reading) -> Iterator[RawDataset]:
     def load(part: xr.Variable) -> np.ndarray:
         with refusing_damage(name):
             return part.values
 
-    with refusing_damage(name):
-        dataset = xr.open_dataset(path, engine="zarr", consolidated=False, **UNDECODED)
-        contents = cf.describe(dataset, name, options, load)
-    yield contents
+    if isinstance(place, Path):
+        with refusing_damage(name):
+            raw = _as_raw(ZarrStore.open_group(place, consolidated=False), name, load, reading)
+    else:
+        raw = _as_raw(_open_remote(place), name, partial(fetch, name=name), reading)
+    yield raw
 
 
-@contextmanager
-def open_remote(remote: Remote, name: str, options: WindSource) -> Iterator[Contents]:
+def _open_remote(remote: Remote) -> ZarrStore:
     store = _RemoteStore(remote)
     try:
-        dataset = _open(store, consolidated=True)
-    except FileNotFoundError:
+        return ZarrStore.open_group(store, consolidated=True)
+    except (FileNotFoundError, InputError):
         raise
-    except ValueError as error:
-        if isinstance(error, InputError):
-            raise
-        dataset = _open(store, consolidated=False)  # then the server must list its folders
-    yield cf.describe(dataset, name, options, partial(fetch, name=name))
+    except ValueError:
+        return ZarrStore.open_group(store, consolidated=False)  # then the server must list folders
 
 
-def _open(store: "_RemoteStore", consolidated: bool) -> xr.Dataset:
-    return xr.open_zarr(store, chunks=None, consolidated=consolidated, **UNDECODED)
+def _as_raw(store: ZarrStore, name: str, load: Load, reading: Reading) -> RawDataset:
+    """xarray takes Zarr 2's default fill of 0 for missing, and an absent chunk for data."""
+    raw = RawDataset.of(name, xr.open_dataset(store, **UNDECODED), load)
+    variables = dict(raw.variables)
+    for key, variable in raw.variables.items():
+        array, attributes = store.members[key], variable.attrs
+        if not isinstance(array, zarr.Array) or variable.dtype.kind not in "fiu":
+            continue
+        fill = array.fill_value or 0
+        ends_a_packing = variable.dtype.kind == "u" and "add_offset" in attributes
+        if array.metadata.zarr_format == 2 and fill == 0 and not ends_a_packing:
+            attributes.pop("_FillValue", None)
+        marks = [cf.numbers_in(attributes, mark, raw.label(key)) for mark in cf.FILL_ATTRIBUTES]
+        is_missing = np.isnan(fill) or fill in np.concatenate(marks).astype(float)
+        is_map = sum(size > 2 for size in variable.shape) > 1
+        if is_map and not is_missing and "absent_chunks" not in reading.trust:
+            read = _Watchful(array, variable.dims, raw.label(key), reading).read
+            lazy = LazyArray(variable.shape, variable.dtype, read)
+            variables[key] = lazy.variable(variable.dims, attributes, variable.encoding)
+    return replace(raw, variables=variables)
+
+
+@dataclass(frozen=True)
+class _Watchful:
+    """Reads an array whose absent chunks would pass for data, and objects to any."""
+
+    array: zarr.Array
+    dims: tuple
+    label: str
+    reading: Reading
+
+    def read(self, slices: tuple[slice, ...]) -> np.ndarray:
+        dtype = self.array.dtype
+        unlikely = dtype.type(np.finfo(dtype).min if dtype.kind == "f" else np.iinfo(dtype).max - 7)
+        metadata = replace(self.array.metadata, fill_value=unlikely)
+        marked = zarr.Array(zarr.AsyncArray(metadata, self.array.store_path))  # type: ignore
+        values = np.asarray(marked[slices])
+        if not (values == unlikely).any():
+            return values
+        as_stored = np.asarray(self.array[slices])
+        absent = (values == unlikely) & (as_stored != unlikely)
+        if absent.any():
+            self._object(slices, absent)
+        return as_stored
+
+    def _object(self, slices: tuple[slice, ...], absent: np.ndarray) -> None:
+        cause = (
+            f"Zarr reads them as {self.array.fill_value or 0}, and leaves out a chunk that holds "
+            "nothing else; but a write or a copy may have been cut short."
+        )
+        if absent.all() and not self.array.attrs.get("add_offset") and self._is_empty():
+            self.reading.doubt("absent_chunks", f"{self.label} has no chunks at all. {cause}")
+            return
+        first = np.unravel_index(absent.argmax(), absent.shape)
+        place = ", ".join(
+            f"{dim} {(part.start or 0) + index}"
+            for dim, part, index in zip(self.dims, slices, first, strict=True)
+        )
+        message = f"{self.label} has absent chunks, the first at index ({place}). {cause}"
+        self.reading.refuse("absent_chunks", message)
+
+    def _is_empty(self) -> bool:
+        is_local = not isinstance(self.array.store, _RemoteStore)
+        return is_local and not self.array.nchunks_initialized
 
 
 class _RemoteStore(WrapperStore):

@@ -1,12 +1,11 @@
 """From a file's horizontal grid to one that ascends, and is averaged if it is very fine."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
-import scipy.sparse
 
 from pcproxy_dask.errors import InputError
-from pcproxy_dask.sources.winds.stored import StoredField
 from pcproxy_dask.sphere.cells import column_shares, row_shares
 
 _WORTH_AVERAGING = 1.5  # the least ratio of new spacing to old
@@ -36,6 +35,22 @@ class LatLon:
             mine.shape == theirs.shape and np.abs(mine - theirs).max() < _SAME_DEGREES
             for mine, theirs in ((self.lat, other.lat), (self.lon, other.lon))
         )
+
+    def is_staggered_from(self, other: "LatLon") -> bool:
+        """Whether it has the other's spacing and extent, with its points between the other's."""
+        pairs = ((self.lat, other.lat, np.inf), (self.lon, other.lon, 360))
+        for mine, theirs, turn in pairs:
+            step = np.median(np.diff(theirs))
+            ends = np.abs(mine[[0, -1]] - theirs[[0, -1]])
+            ends = np.minimum(ends, np.abs(ends - turn)) / step
+            by_halves = np.abs(2 * ends - np.rint(2 * ends)).max() < 0.6 and ends.max() < 1.05
+            if not by_halves or abs(np.median(np.diff(mine)) / step - 1) > 0.02:
+                return False
+        return True
+
+    def place(self, row: int, column: int) -> str:
+        lat = self.lat[row]
+        return f"{abs(lat):g}°{'S' if lat < 0 else 'N'} {self.lon[column] % 360:g}°E"
 
     def __str__(self) -> str:
         return (
@@ -69,19 +84,48 @@ class Regridding:
         if self._averages is not None:
             by_row, by_column = self._averages
             return np.stack([(by_column @ (by_row @ one).T).T for one in maps])
-        maps = maps.take(self._rows, axis=1)
-        in_order = np.array_equal(self._columns, np.arange(maps.shape[2]))
-        return maps if in_order else maps.take(self._columns, axis=2)
+        for axis, order in ((1, self._rows), (2, self._columns)):
+            if not np.array_equal(order, np.arange(maps.shape[axis])):
+                maps = maps.take(order, axis=axis)
+        return maps
+
+
+def unstagger(maps: np.ndarray, own: LatLon, grid: LatLon, is_wind: bool) -> np.ndarray:
+    """Maps (time, lat, lon) interpolated from their `own` grid to one that is staggered from it."""
+    lat, lon = own.lat, own.lon
+    if own.is_global:  # a row beyond each pole is the nearest one on the far side
+        near = [int(abs(lat[0]) == 90), -1 - int(abs(lat[-1]) == 90)]
+        far = _along(maps[:, near], 2, lon, lon + 180, wraps=True) * (-1 if is_wind else 1)
+        maps = np.concatenate([far[:, :1], maps, far[:, 1:]], axis=1)
+        lat = np.concatenate([[-180 - lat[near[0]]], lat, [180 - lat[near[1]]]])
+    east = lon[0] + (grid.lon - lon[0] + _SAME_DEGREES) % 360 - _SAME_DEGREES
+    return _along(_along(maps, 1, lat, grid.lat), 2, lon, east, own.wraps)
+
+
+def _along(
+    maps: np.ndarray, axis: int, known: np.ndarray, wanted: np.ndarray, wraps: bool = False
+) -> np.ndarray:
+    """Linear interpolation along one axis, with NaN beyond its ends."""
+    if wraps:
+        place = np.round((wanted - known[0]) * known.size / 360, 3)
+    else:
+        place = np.interp(wanted, known, np.arange(known.size)).round(3)
+    below, above = (side(place).astype(int) % known.size for side in (np.floor, np.ceil))
+    share = (place % 1).astype(np.float32)
+    if not wraps:
+        share[np.abs(wanted - wanted.clip(known[0], known[-1])) > _SAME_DEGREES] = np.nan
+    share = share.reshape([-1 if dim == axis else 1 for dim in range(3)])
+    return maps.take(below, axis) * (1 - share) + maps.take(above, axis) * share
 
 
 _REGRIDDINGS: dict[tuple[bytes, bytes, float], Regridding] = {}
 
 
-def regridding_of(field: StoredField, resolution: float) -> Regridding:
+def regridding_of(lat: np.ndarray, lon: np.ndarray, label: str, resolution: float) -> Regridding:
     """One for all the fields, of thousands of files perhaps, that share a grid."""
-    key = (field.lat.tobytes(), field.lon.tobytes(), resolution)
+    key = (lat.tobytes(), lon.tobytes(), resolution)
     if key not in _REGRIDDINGS:
-        _REGRIDDINGS[key] = Regridding(field.lat, field.lon, field.label, resolution)
+        _REGRIDDINGS[key] = Regridding(lat, lon, label, resolution)
     return _REGRIDDINGS[key]
 
 
@@ -119,8 +163,10 @@ def _order_longitudes(lon: np.ndarray, label: str) -> tuple[np.ndarray, np.ndarr
     return columns, (first - 360 if first >= 180 else first) + even
 
 
-def _spread(shares: np.ndarray, order: np.ndarray, size: int) -> scipy.sparse.csr_array:
-    """The same weights, acting on an axis in the file's own order."""
+def _spread(shares: np.ndarray, order: np.ndarray, size: int) -> Any:
+    """The same weights as a sparse array, acting on an axis in the file's own order."""
+    import scipy.sparse  # slow to import, and only fine grids need it
+
     weights = np.zeros((len(shares), size), np.float32)
     weights[:, order] = shares
     return scipy.sparse.csr_array(weights)

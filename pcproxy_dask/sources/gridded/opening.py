@@ -1,4 +1,4 @@
-"""Opening a file of winds, whose format is told from its content."""
+"""Opening a gridded file, whose format is told from its content."""
 
 import re
 from collections.abc import Iterator
@@ -9,57 +9,77 @@ from pcproxy_dask.errors import InputError
 from pcproxy_dask.sources.fetching.addresses import SourceFile
 from pcproxy_dask.sources.fetching.remote import RangesIgnoredError, Remote, WebPageError
 from pcproxy_dask.sources.fetching.retries import status_of, with_retries
-from pcproxy_dask.sources.gridded.formats import grib, netcdf, zarr_store
+from pcproxy_dask.sources.gridded.formats import grib, netcdf
 from pcproxy_dask.sources.gridded.formats.loading import refusing_damage
-from pcproxy_dask.sources.gridded.formats.unpacking import local_copies
-from pcproxy_dask.sources.winds.options import WindSource
-from pcproxy_dask.sources.winds.stored import Contents
+from pcproxy_dask.sources.gridded.formats.unpacking import is_packed, local_copies
+from pcproxy_dask.sources.gridded.raw import RawDataset
+from pcproxy_dask.sources.gridded.reading import Reading
 
 _SIGNATURE_BYTES = 1024
 _HDF5 = b"\x89HDF"
 _GRIB = re.compile(rb"GRIB...[\x01\x02]", re.DOTALL)  # a bulletin's heading may come first
+_DATA_SUFFIXES = (".nc", ".nc4", ".cdf", ".h5", ".grb", ".grb2", ".grib", ".grib2", ".zip", ".tar")
 
-Opened = AbstractContextManager[Contents]
+Opened = AbstractContextManager[list[RawDataset]]
 
 
 class UnknownFormatError(InputError):
-    """The file is in none of the formats that winds come in."""
+    """The file is in none of the formats that gridded data come in."""
+
+
+def is_data_name(name: str) -> bool:
+    """Whether a file that is in no known format should be, or may be a note among the data."""
+    return name.lower().removesuffix(".gz").endswith(_DATA_SUFFIXES)
 
 
 @contextmanager
-def open_contents(file: SourceFile, options: WindSource) -> Iterator[Contents]:
-    """The fields of a file, which can be read until the context ends."""
+def open_datasets(file: SourceFile, reading: Reading) -> Iterator[list[RawDataset]]:
+    """What a file holds, which can be read until the context ends. An archive holds several."""
     remote = file.remote
     with ExitStack() as stack:
         if remote is None:
-            yield stack.enter_context(_local(file, options))
+            yield stack.enter_context(_local(file, reading))
         else:
             yield with_retries(
-                lambda: stack.enter_context(_remote(file, remote, options)), file.address
+                lambda: stack.enter_context(_remote(file, remote, reading)), file.address
             )
 
 
-def _local(file: SourceFile, options: WindSource) -> Opened:
+def _local(file: SourceFile, reading: Reading) -> Opened:
     path = Path(file.address)
+    if not path.is_dir() and is_packed(_signature(path, file.name)):
+        return _copied(file, reading)
+    return _plain(path, file.name, reading)
+
+
+def _plain(path: Path, name: str, reading: Reading) -> Opened:
     if path.is_dir():
-        return zarr_store.open_local(path, file.name, options)
-    if _signature(path, file.name).startswith((b"PK\x03\x04", b"\x1f\x8b")):
-        return _copied(file, options)
-    return _plain(path, file.name, options)
-
-
-def _plain(path: Path, name: str, options: WindSource) -> Opened:
+        return _zarr(path, name, reading)
     signature = _signature(path, name)
     if signature.startswith((b"CDF", _HDF5)) or signature[512:].startswith(_HDF5):
-        return netcdf.open_local(path, name, options)
+        return _one(netcdf.open_local(path, name))
     if _GRIB.search(signature):
-        return grib.open_local(path, name, options)
+        return grib.open_local(path, name)
     kind = "not netCDF, Zarr or GRIB"
     if not signature:
         kind = "empty"
+    elif signature.startswith(b"\x0e\x03\x13\x01"):
+        kind = "HDF4, which must first be converted to netCDF, as by h4tonccf"
     elif re.search(rb"(?i)<html", signature):
         kind = "a web page, such as a login page, and not data"
     raise UnknownFormatError(f"{name} is {kind}. Check the path, or fetch the file again.")
+
+
+def _zarr(place: Path | Remote, name: str, reading: Reading) -> Opened:
+    from pcproxy_dask.sources.gridded.formats import zarr_store  # Zarr is slow to import
+
+    return _one(zarr_store.open_store(place, name, reading))
+
+
+@contextmanager
+def _one(opened: AbstractContextManager[RawDataset]) -> Iterator[list[RawDataset]]:
+    with opened as raw:
+        yield [raw]
 
 
 def _signature(path: Path, name: str) -> bytes:
@@ -68,41 +88,44 @@ def _signature(path: Path, name: str) -> bytes:
 
 
 @contextmanager
-def _copied(file: SourceFile, options: WindSource) -> Iterator[Contents]:
-    copies, contents, strays = local_copies(file), Contents(), []
+def _copied(file: SourceFile, reading: Reading) -> Iterator[list[RawDataset]]:
+    copies, datasets, strays = local_copies(file), [], []
     with ExitStack() as stack:
         for name, path in copies.paths.items():
             try:
-                contents.add(stack.enter_context(_plain(path, name, options)))
+                datasets += stack.enter_context(_plain(path, name, reading))
             except UnknownFormatError as error:
+                if is_data_name(name):
+                    raise
                 strays.append(error)
         if strays and len(strays) == len(copies.paths):
             raise strays[0]
-        yield contents
+        yield datasets
 
 
-def _remote(file: SourceFile, remote: Remote, options: WindSource) -> Opened:
+def _remote(file: SourceFile, remote: Remote, reading: Reading) -> Opened:
     """One attempt to tell what is at an address, and the way to read it that fetches least."""
-    if ".zarr" in file.name.rstrip("/").rpartition("/")[2]:
-        return zarr_store.open_remote(remote, file.name, options)
+    last = file.name.rstrip("/").rpartition("/")[2]
+    if ".zarr" in last and not last.endswith((".zip", ".tar", ".gz", ".tgz")):
+        return _zarr(remote, file.name, reading)
     if remote.is_http and _is_opendap(remote):
         from pcproxy_dask.sources.gridded.formats import opendap  # pydap is slow to import
 
-        return opendap.open_remote(remote, file.name, options)
+        return _one(opendap.open_remote(remote, file.name))
     try:
         signature, size = remote.read_start(_SIGNATURE_BYTES)
     except RangesIgnoredError:
-        return _copied(file, options)
+        return _copied(file, reading)
     except Exception as error:
         marks = ("/zarr.json", "/.zgroup") if status_of(error) == 404 else ()
         if any(_beside(remote, mark) for mark in marks):
-            return zarr_store.open_remote(remote, file.name, options)
+            return _zarr(remote, file.name, reading)
         raise
     if signature.startswith(_HDF5):
-        return netcdf.open_remote(remote, size, file.name, options)
+        return _one(netcdf.open_remote(remote, size, file.name))
     if _GRIB.match(signature) and (index := _beside(remote, ".idx")):
-        return grib.open_indexed(remote, size, index, file.name, options)
-    return _copied(file, options)
+        return grib.open_indexed(remote, size, index, file.name)
+    return _copied(file, reading)
 
 
 def _is_opendap(remote: Remote) -> bool:

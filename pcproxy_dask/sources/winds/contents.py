@@ -1,0 +1,120 @@
+"""Finding winds, and what comes with them, among a file's variables."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from itertools import combinations
+
+import numpy as np
+
+from pcproxy_dask.errors import InputError
+from pcproxy_dask.sources.fetching.addresses import SourceFile
+from pcproxy_dask.sources.fetching.retries import FetchError
+from pcproxy_dask.sources.gridded.axes import (
+    NoSuchAxisError,
+    find_axis,
+    no_such_axis,
+    read_horizontal,
+)
+from pcproxy_dask.sources.gridded.fields import Maps, check_size, filled_times
+from pcproxy_dask.sources.gridded.formats.loading import refusing_damage
+from pcproxy_dask.sources.gridded.levels import Levels, read_levels
+from pcproxy_dask.sources.gridded.opening import open_datasets
+from pcproxy_dask.sources.gridded.raw import RawDataset
+from pcproxy_dask.sources.gridded.reading import Reading
+from pcproxy_dask.sources.gridded.times import read_times
+from pcproxy_dask.sources.winds.options import Quantity, WindSource
+from pcproxy_dask.sources.winds.quantities import DESCRIPTIONS, Measure, candidates
+from pcproxy_dask.sources.winds.stored import Contents, StoredField
+
+_GROUND = Levels("model", np.zeros(1))
+_GRIB_MODEL_LEVELS = ("", "hybrid", "generalVerticalLayer")
+
+
+@contextmanager
+def open_contents(file: SourceFile, options: WindSource) -> Iterator[Contents]:
+    """The fields of a file, which can be read until the context ends."""
+    reading, contents = options.reading, Contents()
+    with open_datasets(file, reading) as datasets:
+        by_file: dict[str, list[RawDataset]] = {}  # GRIB gives a dataset for each variable
+        for raw in datasets:
+            by_file.setdefault(raw.name, []).append(raw)
+            contents.names += [name for name, v in raw.variables.items() if v.ndim >= 2]
+        for name, parts in by_file.items():
+            with refusing_damage(name):
+                for quantity in DESCRIPTIONS:
+                    _add(contents, parts, quantity, reading)
+        contents.names = [n for n in dict.fromkeys(contents.names) if not n.endswith("_bnds")]
+        yield contents
+
+
+def _add(contents: Contents, parts: list[RawDataset], quantity: Quantity, reading: Reading) -> None:
+    found: dict[tuple[int, str], StoredField] = {}
+    faults: list[InputError] = []
+    for index, raw in enumerate(parts):
+        for names in candidates(raw, quantity, reading):
+            for name in (name for name in names if (index, name) not in found):
+                try:
+                    found[index, name] = _describe(raw, name, quantity, reading)
+                except FetchError:
+                    raise
+                except InputError as error:
+                    faults.append(error)
+            levels = [field.levels for (at, _), field in found.items() if at == index]
+            if any(each.vertical != "model" or each.hybrid is not None for each in levels):
+                break
+            if levels and quantity in ("pressure", "surface_pressure"):
+                break
+    if len(parts) > 1:  # of GRIB's names for one thing: instants before means, gh before z
+        best = min(
+            (name for _, name in found), key=lambda n: ("avg" in n, n == "lnsp", n), default=""
+        )
+        found = {key: field for key, field in found.items() if key[1] == best}
+    else:
+        for one, other in combinations(list(found.values()), 2):
+            shared = np.intersect1d(one.levels.values, other.levels.values).size
+            if one.vertical == other.vertical and shared and one in found.values():
+                found = {k: field for k, field in found.items() if field.vertical != one.vertical}
+                setting = f'variables = {{ {quantity} = "..." }}'
+                message = f"Both {one.label} and {other.label} could be it."
+                faults.insert(0, InputError(f"{message} {reading.remedy(setting, '')}"))
+    contents.fields += found.values()
+    # A variable that lacks an axis is likely another one, such as the wind at the surface.
+    faults.sort(key=lambda fault: isinstance(fault, NoSuchAxisError))
+    if faults:
+        contents.rejected.setdefault(quantity, str(faults[0]))
+        is_needed = quantity in ("u", "v", "temperature")
+        if is_needed and not found and not isinstance(faults[0], NoSuchAxisError):
+            contents.faulty.setdefault(quantity, str(faults[0]))
+
+
+def _describe(raw: RawDataset, name: str, quantity: Quantity, reading: Reading) -> StoredField:
+    check_size(raw, name)
+    lat, lon = read_horizontal(raw, name, reading)
+    if (time := find_axis(raw, name, "time", reading)) is None:
+        raise no_such_axis(raw, name, "time", reading)
+    times = read_times(raw, name, time, reading)
+    levels = _GROUND
+    if quantity != "surface_pressure":
+        levels = read_levels(raw, name, {lat.dim, lon.dim, time, *times.dims}, reading)
+        is_surface = raw.text(name, "GRIB_typeOfLevel") not in _GRIB_MODEL_LEVELS
+        if levels.vertical == "model" and is_surface:
+            raise NoSuchAxisError(
+                f"{raw.label(name)} is on the vertical coordinate '{levels.name}', which is "
+                "neither pressure nor potential temperature. Fetch pressure levels."
+            )
+    measure = Measure.of(raw, name, quantity, reading)
+    maps = Maps(raw, name, times.dims, levels, lat, lon, measure)
+    filled = filled_times(raw, times.stamps)
+    return StoredField(
+        quantity=quantity,
+        label=raw.label(name),
+        times=times.stamps[filled],
+        timing=times.timing,
+        levels=levels,
+        lat=lat.values,
+        lon=lon.values,
+        read=lambda at, level: maps.read(at + filled.start, level),
+        level_bytes=maps.level_bytes,
+        levels_per_chunk=maps.levels_per_chunk,
+        precision=measure.decode.precision,
+    )
