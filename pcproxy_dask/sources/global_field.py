@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
+from typing import get_args
 
 import numpy as np
 import xarray as xr
@@ -11,14 +12,20 @@ import xarray as xr
 from pcproxy_dask.errors import InputError, warn
 from pcproxy_dask.sources.fetching.addresses import expand
 from pcproxy_dask.sources.gridded import cf
-from pcproxy_dask.sources.gridded.axes import NoSuchAxisError, find_axis, read_horizontal, values_of
+from pcproxy_dask.sources.gridded.axes import (
+    Coordinate,
+    NoSuchAxisError,
+    find_axis,
+    read_horizontal,
+    values_of,
+)
 from pcproxy_dask.sources.gridded.fields import check_size
 from pcproxy_dask.sources.gridded.formats.loading import refusing_damage
 from pcproxy_dask.sources.gridded.grid import Regridding
 from pcproxy_dask.sources.gridded.in_memory import as_raw
 from pcproxy_dask.sources.gridded.opening import open_datasets
 from pcproxy_dask.sources.gridded.raw import RawDataset
-from pcproxy_dask.sources.gridded.reading import Reading
+from pcproxy_dask.sources.gridded.reading import Axis, Reading
 from pcproxy_dask.sources.gridded.times import read_times, unit_and_calendar
 from pcproxy_dask.sources.winds.options import Quantity
 from pcproxy_dask.sources.winds.quantities import DESCRIPTIONS, Measure, candidates
@@ -61,11 +68,22 @@ def _read(
     datasets: list[RawDataset], file_name: str, variable: str | None, select: Selection
 ) -> xr.DataArray:
     """An archive or GRIB may have a variable in several parts: the first that has the place."""
-    *offers, last = _choose(datasets, variable, file_name)
-    for offer in offers:
-        with suppress(_NoSuchPlaceError):
-            return _read_offer(offer, select, more=True)
-    return _read_offer(last, select, more=False)
+    found, faults = [], []
+    for offer in _choose(datasets, variable, file_name):
+        check_size(offer.raw, offer.name)
+        lat, lon = read_horizontal(offer.raw, offer.name, _AS_IT_SAYS)
+        try:
+            found.append((offer, lat, lon, *_select(offer, select, keep=[lat.dim, lon.dim])))
+        except InputError as error:
+            faults.append(error)
+    if not found:
+        raise faults[0]
+    offer, lat, lon, places, unchosen = found[0]
+    sizes, label = offer.raw.variables[offer.name].sizes, offer.raw.label(offer.name)
+    if assumed := [text for dim, text in unchosen.items() if sizes[dim] > 1 or len(found) > 1]:
+        firsts = ", ".join(assumed)
+        warn(f"{label} holds many maps. That at {firsts} is taken; --select picks another.")
+    return _checked(_decoded(offer, lat, lon, places), label)
 
 
 def _choose(datasets: list[RawDataset], wanted: str | None, file_name: str) -> list[_Offer]:
@@ -109,12 +127,9 @@ def _is_map(raw: RawDataset, name: str) -> bool:
     return True
 
 
-def _read_offer(offer: _Offer, select: Selection, more: bool) -> xr.DataArray:
+def _decoded(offer: _Offer, lat: Coordinate, lon: Coordinate, places: dict) -> xr.DataArray:
     raw, name = offer.raw, offer.name
-    check_size(raw, name)
-    lat, lon = read_horizontal(raw, name, _AS_IT_SAYS)
     variable, label = raw.variables[name], raw.label(name)
-    places = _select(raw, name, select, more, keep=[lat.dim, lon.dim])
     stored = raw.load(variable[tuple(places.get(str(dim), slice(None)) for dim in variable.dims)])
     rows, columns = (variable.dims.index(axis.dim) for axis in (lat, lon))
     stored = np.moveaxis(stored, [rows, columns], [0, 1]).reshape(lat.values.size, -1)
@@ -123,38 +138,32 @@ def _read_offer(offer: _Offer, select: Selection, more: bool) -> xr.DataArray:
         values, attributes = Measure.of(raw, name, offer.quantity, _AS_IT_SAYS)(stored), {}
     else:
         values = cf.Decoder.of(variable, label, _AS_IT_SAYS)(stored, np.float64)
-    coordinates = {"lat": lat.values, "lon": lon.values}
-    return _checked(xr.DataArray(values, coordinates, attrs=attributes), label)
-
-
-class _NoSuchPlaceError(InputError):
-    """A variable has no map where one was asked for."""
+    return xr.DataArray(values, {"lat": lat.values, "lon": lon.values}, attrs=attributes)
 
 
 def _select(
-    raw: RawDataset, name: str, select: Selection, more: bool, keep: list
-) -> dict[str, slice]:
-    """`more` says that other parts of the file have the variable too."""
-    label, sizes = raw.label(name), raw.variables[name].sizes
-    others = [str(dim) for dim in sizes if dim not in keep]
-    axes = {axis: find_axis(raw, name, axis, _AS_IT_SAYS) for axis in ("time", "level")}
-    chosen = {k if k in others else axes.get(k) or k: v for k, v in select.items()}  # type: ignore
-    if unknown := sorted(set(chosen) - set(others)):
-        raise _NoSuchPlaceError(
+    offer: _Offer, select: Selection, keep: list
+) -> tuple[dict[str, slice], dict[str, str]]:
+    """The place along each other dimension, and in words those that were not chosen."""
+    raw, name = offer.raw, offer.name
+    label = raw.label(name)
+    others = [str(dim) for dim in raw.variables[name].dims if dim not in keep]
+    if offer.quantity:  # whose axes go by the winds' names too
+        axes = {str(a): find_axis(raw, name, a, _AS_IT_SAYS) for a in get_args(Axis)[:2]}
+        select = {key if key in others else axes.get(key) or key: v for key, v in select.items()}
+    if unknown := sorted(set(select) - set(others)):
+        raise InputError(
             f"{label} has no dimension '{unknown[0]}' to select from. Beside latitude and "
             f"longitude it has: {', '.join(others) or 'none'}."
         )
-    places, assumed = {}, []
+    places, unchosen = {}, {}
     for dim in others:
         values, is_time = _axis(raw, name, dim)
-        if dim in chosen:
-            places[dim] = _find(values, is_time, chosen[dim], f"{label} has no {dim}")
-        elif sizes[dim] > 1 or more:
-            assumed.append(f"{dim}={_spell(values[0], is_time)}")
-    if assumed:
-        firsts = ", ".join(assumed)
-        warn(f"{label} holds many maps. That at {firsts} is taken; --select picks another.")
-    return {dim: slice(places.get(dim, 0), places.get(dim, 0) + 1) for dim in others}
+        at = _find(values, is_time, select[dim], f"{label} has no {dim}") if dim in select else 0
+        places[dim] = slice(at, at + 1)
+        if dim not in select:
+            unchosen[dim] = f"{dim}={_spell(values[0], is_time)}"
+    return places, unchosen
 
 
 def _axis(raw: RawDataset, name: str, dim: str) -> tuple[np.ndarray, bool]:
@@ -188,7 +197,7 @@ def _find(values: np.ndarray, is_time: bool, wanted: object, lack: str) -> int:
     if not found.any():
         listed = [_spell(v, is_time) for v in (values if len(values) <= 40 else values[[0, -1]])]
         choices = (", " if len(values) <= 40 else " to ").join(listed)
-        raise _NoSuchPlaceError(f"{lack} of {wanted}. Choose from {choices}.")
+        raise InputError(f"{lack} of {wanted}. Choose from {choices}.")
     return int(found.argmax())
 
 

@@ -19,6 +19,7 @@ from pcproxy_dask.sources.gridded.reading import Reading
 from pcproxy_dask.sources.gridded.units import factor
 
 REAL_CALENDARS = ("standard", "gregorian", "proleptic_gregorian")
+WITHOUT_LEAP_DAYS = ("noleap", "365_day")
 FILL_ATTRIBUTES = ("_FillValue", "missing_value", "fmissing_value", "missing_data")
 
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")

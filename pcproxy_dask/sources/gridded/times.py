@@ -14,6 +14,7 @@ from pcproxy_dask.sources.gridded.units import factor
 
 INSTANT = np.timedelta64(0, "s")
 HOUR = np.timedelta64(3600, "s")
+DAY = 24 * HOUR
 EPOCH = np.datetime64(0, "s")
 
 _LEAD = r"step|forecast_(period|time\d*|hour)|lead_?(time)?|prediction_timedelta|f(cst_)?hour"
@@ -96,7 +97,7 @@ def _centred(
             return means
         if (stamps == bounds[:, 1]).all():  # CAM gives instants the bounds of its means
             return times
-        daily = widths.min() >= 24 * HOUR
+        daily = widths.min() >= DAY
         doubt = (
             f"{raw.label(name)} has time bounds, but no cell_methods to say whether it holds means "
             f"or instants. It is taken to hold {'means' if daily else 'instants'}. Under [winds], "
@@ -123,7 +124,11 @@ def _bounds(raw: RawDataset, key: str, unit: str, calendar: str) -> np.ndarray |
                 edges = cf.decode_times(values.ravel(), own if " " in own else unit, calendar)
             except _UNREADABLE:  # never filled in
                 return None
-            return np.sort(edges.reshape(-1, 2), axis=1)
+            edges = np.sort(edges.reshape(-1, 2), axis=1)
+            if calendar in cf.WITHOUT_LEAP_DAYS:  # 28 February ends on the 29th, lacking or not
+                skips = np.char.endswith(np.datetime_as_string(edges[:, 1] - DAY), "02-29T00:00:00")
+                edges[skips & (edges[:, 1] - edges[:, 0] > DAY), 1] -= DAY
+            return edges
     return None
 
 
@@ -134,7 +139,7 @@ def _stated_period(raw: RawDataset, name: str, key: str) -> np.timedelta64:
     description = f"{raw.text(name, 'long_name')} {raw.text(name, 'dataset')}".lower()
     daily = re.search(r"mean daily|daily (mean|average)", description)
     instants = raw.text(name, "statistic").startswith("Individual")
-    return 24 * HOUR if daily and not instants else INSTANT
+    return DAY if daily and not instants else INSTANT
 
 
 def _with_lead(times: Times, raw: RawDataset, name: str, key: str) -> Times:

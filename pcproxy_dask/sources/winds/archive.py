@@ -240,6 +240,7 @@ def open_archive(
     timeline.refuse_gaps(times, record, name, used[0].layout.timing)
     if not options.steady:
         timeline.refuse_unplaced_means(record, used)
+        timeline.warn_of_leap_day(times, name, used[0].layout.timing)
     if "pv" in holdings and not np.isin(record, timeline.times_of(holdings["pv"])).all():
         del holdings["pv"]  # computed throughout, and not read at some times only
     inventory = Inventory.of(name, survey, holdings, times)

@@ -5,11 +5,11 @@ from itertools import combinations
 
 import numpy as np
 
-from pcproxy_dask.errors import InputError
+from pcproxy_dask.errors import InputError, warn
 from pcproxy_dask.sources.fetching.addresses import SourceFile
-from pcproxy_dask.sources.gridded.cf import REAL_CALENDARS
+from pcproxy_dask.sources.gridded.cf import WITHOUT_LEAP_DAYS
 from pcproxy_dask.sources.gridded.grid import Regridding
-from pcproxy_dask.sources.gridded.times import EPOCH, HOUR, Timing, show
+from pcproxy_dask.sources.gridded.times import DAY, EPOCH, HOUR, Timing, show
 from pcproxy_dask.sources.winds.contents import open_contents
 from pcproxy_dask.sources.winds.options import WindSource
 from pcproxy_dask.sources.winds.quantities import DESCRIPTIONS
@@ -74,7 +74,7 @@ def refuse_gaps(times: np.ndarray, record: np.ndarray, source_name: str, timing:
     if np.diff(record).min() > _LONGEST_STEP:
         raise InputError(
             f"The times of {source_name} are too far apart to follow the air: "
-            f"{steps.min() / (24 * HOUR):g} days, where the limit is 10. Use more frequent "
+            f"{steps.min() / DAY:g} days, where the limit is 10. Use more frequent "
             "winds, or hold one time fixed with --steady, or steady = true under [winds]."
         )
     step = min(steps.min(), _LONGEST_STEP) if times.size > 3 else min(steps.min(), usual)
@@ -94,13 +94,9 @@ def _refuse_odd_clock(
     before: np.datetime64, after: np.datetime64, step: np.timedelta64, name: str, timing: Timing
 ) -> None:
     """Name the cause of a gap that no further file would fill."""
-    days = np.arange(before, after, 24 * HOUR).astype("datetime64[D]")
-    leap_days = [day for day in (*days, days[-1] + 1) if str(day).endswith("-02-29")]
-    if timing.calendar not in REAL_CALENDARS and leap_days and after - before <= step + 24 * HOUR:
+    if after - before <= step + DAY and (lack := _leap_day(before, after, name, timing)):
         raise InputError(
-            f"{name} is on the {timing.calendar} calendar, which lacks 29 February "
-            f"{str(leap_days[0])[:4]}, and its dates are taken for real ones. Choose a period "
-            "without that day, or count the times from a year that is no leap year."
+            f"{lack} Choose a period without that day, or count the times from another year."
         )
     if timing.rounding > 60 and (after - before - step) / HOUR * 3600 <= 4 * timing.rounding:
         raise InputError(
@@ -108,6 +104,23 @@ def _refuse_odd_clock(
             f"they may be {timing.rounding / 60:.0f} minutes off. Save them as float64, or count "
             "them from a nearer epoch."
         )
+
+
+def warn_of_leap_day(times: np.ndarray, name: str, timing: Timing) -> None:
+    if lack := _leap_day(times[0] - DAY, times[-1] + DAY, name, timing):
+        warn(f"{lack} The period ends or begins next to that day, and cannot be made to cross it.")
+
+
+def _leap_day(first: np.datetime64, last: np.datetime64, name: str, timing: Timing) -> str:
+    """Words for a day between two times that the winds' calendar does not have."""
+    if timing.calendar in WITHOUT_LEAP_DAYS:
+        for day in map(str, np.arange(first.astype("M8[D]"), last.astype("M8[D]") + 1)):
+            if day.endswith("-02-29"):
+                return (
+                    f"{name} is on the {timing.calendar} calendar, which lacks 29 February "
+                    f"{day[:4]}, and its dates are taken for real ones."
+                )
+    return ""
 
 
 def refuse_unplaced_means(record: np.ndarray, holdings: Sequence[Holding]) -> None:

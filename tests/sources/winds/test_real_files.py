@@ -29,6 +29,7 @@ REFUSED = {
     "era5/tuv_pl.grib": "500 K isentrope is above the top",
     "layouts/hgt.1960.nc": "holds no winds",
     "layouts/MERRA2_100.inst6_3d_ana_Np.19870909.nc4": "holds no winds",
+    "layouts/uvt.nc": "its unit says Celsius",
     "gfs-2011/truth.nc": "holds no winds",
     "ecmwf-2005/*-[uv].nc": "holds no temperature",
 }

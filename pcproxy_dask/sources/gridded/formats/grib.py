@@ -138,6 +138,8 @@ class _Fields:
     def _dataset(self, rows: list[list[_Message]]) -> RawDataset:
         first, seconds = rows[0][0].header, {"units": "seconds since 1970-01-01"}
         grid, level = self._grids[first.grid_id], first.level_type
+        unit = _LEVEL_UNITS.get(level)
+        level = "level" if unit else level
         spans = [
             [h.time - h.period // 2, h.time + h.period // 2] for h in (r[0].header for r in rows)
         ]
@@ -146,7 +148,7 @@ class _Fields:
         variables = grid | {
             "time": xr.Variable("time", bounds[:, 0], seconds),
             "time_bnds": xr.Variable(("time", "end"), bounds),
-            level: xr.Variable(level, levels, {"units": _LEVEL_UNITS.get(level, "1"), "axis": "Z"}),
+            level: xr.Variable(level, levels, {"units": unit or "1", "axis": "Z"}),
         }
         if level == "hybrid":
             edges = grib_messages.read_coefficients(self._field_of(rows[0][0]))
@@ -156,7 +158,7 @@ class _Fields:
             "units": first.unit,
             "_FillValue": grib_messages.MISSING,
             "cell_methods": "time: mean" if first.period else "time: point",
-            "GRIB_typeOfLevel": level,
+            "GRIB_typeOfLevel": first.level_type,
         }
         points = [grid[axis].size if axis in grid else 1 for axis in ("lat", "lon")]
         read = functools.partial(self._read, rows)
