@@ -24,7 +24,9 @@ from pcproxy_dask.sources.observations.reading import (
 from pcproxy_dask.sources.observations.result import Reading, combine
 from pcproxy_dask.sources.observations.rows import read_places
 from pcproxy_dask.sources.observations.temperature import OpenAnalyses
+from pcproxy_dask.sources.observations.track import Track
 from pcproxy_dask.sources.tables import levels
+from pcproxy_dask.sources.tables.dates import after
 from pcproxy_dask.sources.tables.frames import flat, frame_table
 from pcproxy_dask.sources.tables.table import BadRows, Table
 from pcproxy_dask.sources.tables.totals import are_totals
@@ -98,11 +100,22 @@ def _read_file(
                 labels = [heading.label for heading in content.headings]
                 given = pd.DataFrame(content.cells.astype(object), columns=labels)
                 yield Points(given, _places(content, options))
+            elif isinstance(content, Track):
+                given = _samples(content, name)
+                yield Points(given, _places(frame_table(given, name), options))
         except InputError as error:
             yield Reading(unreadable={name: str(error)})
             continue
         if isinstance(content, Profiles):
             yield read_profiles(content, name, options, thetas, temperature)
+
+
+def _samples(track: Track, source: str) -> pd.DataFrame:
+    """Every sample of an aircraft's path, on its own isentrope."""
+    time = after(track.midnight, track.seconds)
+    columns = (time, track.lon, track.lat, track.theta, track.value, track.error, track.instrument)
+    given = pd.DataFrame(dict(zip(_OF_PROFILES, (*columns, source), strict=True)))
+    return given.assign(unit=track.unit)
 
 
 def _places(whole: Table, options: ObservationSource) -> pd.DataFrame:

@@ -12,7 +12,8 @@ from pcproxy_dask.errors import warn
 from pcproxy_dask.sources.observations.options import ObservationSource
 from pcproxy_dask.sources.observations.result import Reading, Sieve, make_table
 
-_KAPPA = 2 / 7
+KAPPA = 2 / 7
+
 _KM_PER_KELVIN = 0.02927  # R/g: the scale height of dry air at a temperature of 1 K
 _PPMV_PER_DENSITY = 1.380649e-13  # Boltzmann's constant, for cm-3, K and hPa
 _WIDEST_GAP_KM = 5.0
@@ -40,9 +41,7 @@ class Profiles:
     error: np.ndarray  # (profile, level) in the same unit; NaN if unstated
     is_density: bool = False
     rejected: Mapping[str, np.ndarray] = field(default_factory=dict)  # reason: (profile,) bool
-    faults: Mapping[int, Fault] = field(
-        default_factory=dict
-    )  # by profile; a user can overrule them
+    faults: Mapping[int, Fault] = field(default_factory=dict)  # by profile; can be overruled
 
     @property
     def height(self) -> np.ndarray:
@@ -62,6 +61,7 @@ def from_profiles(
     faults = {} if "column" in options.trust else profiles.faults
     for at, fault in faults.items():
         _warn_of(fault, f"{source}, launched {profiles.time[at].astype('datetime64[m]')}")
+    instrument = np.broadcast_to(np.asarray(profiles.instrument, object), len(profiles.time))
     for theta in thetas:
         sieve = Sieve(len(profiles.time))
         sieve.drop("no time or position", ~profiles.located)
@@ -83,9 +83,7 @@ def from_profiles(
                 value=value[kept],
                 error=np.where(error > 0, error, np.nan)[kept],
                 source=source,
-                instrument=np.broadcast_to(np.asarray(profiles.instrument, object), kept.shape)[
-                    kept
-                ],
+                instrument=instrument[kept],
             )
         )
     return Reading(pd.concat(tables, ignore_index=True), "ppmv", dropped)
@@ -130,7 +128,7 @@ def _first_crossing(
     height: np.ndarray, temperature: np.ndarray, theta: float, sieve: Sieve
 ) -> tuple[np.ndarray, np.ndarray]:
     """The level under the isentrope (profile,), and the share of the way to the next."""
-    potential = temperature * (1000 * np.exp(height)) ** _KAPPA
+    potential = temperature * (1000 * np.exp(height)) ** KAPPA
     lower, upper = potential[:, :-1], potential[:, 1:]
     crosses = (lower <= theta) & (theta <= upper) & (lower < upper)
     gap_km = np.diff(height) * _KM_PER_KELVIN * temperature[:, 1:]

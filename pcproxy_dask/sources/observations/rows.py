@@ -9,15 +9,15 @@ from pcproxy_dask.errors import InputError, warn
 from pcproxy_dask.sources.observations.instruments import table_instrument
 from pcproxy_dask.sources.observations.options import ObservationSource
 from pcproxy_dask.sources.observations.possible import Sample, drop_impossible, warn_of_fills
+from pcproxy_dask.sources.observations.profiles import KAPPA
+from pcproxy_dask.sources.observations.quantities import in_millipascals, per_cm3
 from pcproxy_dask.sources.observations.result import Reading, Sieve, make_table
 from pcproxy_dask.sources.observations.table_levels import InProfiles, locate, snap
 from pcproxy_dask.sources.observations.table_profiles import (
-    KAPPA,
     Places,
     TableProfiles,
     gather_profiles,
 )
-from pcproxy_dask.sources.observations.units import PER_CM3, PPMV_HPA
 from pcproxy_dask.sources.observations.values import Values, of_species, read_values, value_heading
 from pcproxy_dask.sources.observations.weights import (
     Weights,
@@ -33,7 +33,7 @@ from pcproxy_dask.sources.tables.totals import are_totals
 from pcproxy_dask.sources.tables.unit_columns import with_units_in_headings
 
 _INSTRUMENT = ("instrument", "station", "platform", "satellite", "site", "sensor")  # best first
-_NOT_CONSERVED = {*PPMV_HPA, *PER_CM3, "ugm3", "μgm3", "mgm3", "molm3", "molcm3"}
+_MASS_DENSITIES = {"ugm3", "μgm3", "mgm3"}
 _FEW_ISENTROPES = 6  # that are named one by one among the reasons for dropping rows
 
 
@@ -106,7 +106,8 @@ def _points(
             sieve.drop(f"on another isentrope ({other:g} K)", stated == other)
     sieve.drop_outside(values.value, options.above, options.below)
     _screen(table, places, values, theta, options, sieve)
-    if simplify(values.units) in _NOT_CONSERVED and "unit" not in options.trust:
+    is_density = per_cm3(values.units) or simplify(values.units) in _MASS_DENSITIES
+    if (is_density or in_millipascals(values.units)) and "unit" not in options.trust:
         warn(
             f"{table.name} is in {values.units}, which the winds do not conserve as they do a "
             'mixing ratio. Convert it to ppmv, or set observations.trust = ["unit"].'

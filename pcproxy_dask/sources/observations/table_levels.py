@@ -9,7 +9,8 @@ import pandas as pd
 
 from pcproxy_dask.errors import InputError, warn
 from pcproxy_dask.sources.observations.options import ObservationSource
-from pcproxy_dask.sources.observations.table_profiles import KAPPA, Places, profile_numbers
+from pcproxy_dask.sources.observations.profiles import KAPPA
+from pcproxy_dask.sources.observations.table_profiles import Places, profile_numbers
 from pcproxy_dask.sources.tables import levels
 from pcproxy_dask.sources.tables.headings import Heading
 from pcproxy_dask.sources.tables.numbers import read_numbers

@@ -10,15 +10,14 @@ import pandas as pd
 
 from pcproxy_dask.errors import InputError
 from pcproxy_dask.sources.observations.options import ObservationSource
-from pcproxy_dask.sources.observations.profiles import Profiles, from_profiles
+from pcproxy_dask.sources.observations.profiles import KAPPA, Profiles, from_profiles
+from pcproxy_dask.sources.observations.quantities import in_millipascals, per_cm3
 from pcproxy_dask.sources.observations.result import Reading
-from pcproxy_dask.sources.observations.units import PER_CM3, PPMV_HPA, conversion
+from pcproxy_dask.sources.observations.units import conversion
 from pcproxy_dask.sources.observations.values import Values
-from pcproxy_dask.sources.tables.headings import compounds, simplify
+from pcproxy_dask.sources.tables.headings import compounds
 from pcproxy_dask.sources.tables.table import Table
 from pcproxy_dask.sphere.geometry import EARTH_RADIUS, angle_between, unit_vectors
-
-KAPPA = 2 / 7
 
 _NAMES = {"profile", "event", "sounding", "scan", "flight", "launch", "occultation"}
 _NAMES |= compounds(_NAMES, {"id", "no", "nr", "number", "index"})
@@ -111,10 +110,9 @@ def gather_profiles(
     def spread(column: np.ndarray) -> np.ndarray:
         return np.where(index >= 0, column[index], np.nan)
 
-    unit = simplify(values.units)
-    factor = PPMV_HPA[unit] / pressure if unit in PPMV_HPA else None
-    factor = PER_CM3.get(unit) or conversion(values.units, "ppmv") if factor is None else factor
-    scale = 1.0 if factor is None else factor
+    to_mpa, to_density = in_millipascals(values.units), per_cm3(values.units)
+    factor = to_mpa or to_density or conversion(values.units, "ppmv")
+    scale = 10 * to_mpa / pressure if to_mpa else factor or 1.0
     time, lon, lat, instrument = (column[index[:, 0]] for column in places)
     return TableProfiles(
         instrument,
@@ -125,7 +123,7 @@ def gather_profiles(
         None if temperature is None else spread(temperature),
         spread(values.value * scale),
         spread(values.error * scale),
-        is_density=unit in PER_CM3,
+        is_density=bool(to_density),
         rejected={"rises more than once: number the ascents in a column named profile": tangled},
         levels=Places(*(column[index] for column in places)),
         units=values.units if factor is None else "ppmv",

@@ -22,10 +22,6 @@ _MIXING_RATIOS = {  # the usual spelling: its size in ppmv, and other spellings
 }
 _OTHER_UNITS = {"pvu": "PVU", "du": "DU", "dobson": "DU", "dobsonunits": "DU"}
 
-PPMV_HPA = {"mpa": 10.0, "nbar": 1.0, "nb": 1.0}  # by `simplify`; ppmv times hPa in each
-PER_CM3 = dict.fromkeys(("cm3", "1cm3", "moleccm3", "moleculecm3", "moleculescm3"), 1.0)
-PER_CM3 |= dict.fromkeys(("m3", "1m3", "moleculem3", "moleculesm3"), 1e-6)
-
 
 def formula(species: str) -> str:
     """The species' formula in lower case; a name that is not known stands for itself."""

@@ -8,6 +8,7 @@ import numpy as np
 from pcproxy_dask.errors import InputError, warn
 from pcproxy_dask.sources.observations.options import ObservationSource
 from pcproxy_dask.sources.observations.possible import LIMITS
+from pcproxy_dask.sources.observations.quantities import in_hectopascals
 from pcproxy_dask.sources.observations.units import conversion, formula
 from pcproxy_dask.sources.tables.headings import Heading, simplify
 from pcproxy_dask.sources.tables.levels import theta_heading
@@ -87,7 +88,7 @@ def _dobson_per_ppmv(unit: str) -> float | None:
     """The factor from a weight's unit, which may be the depth of its layer."""
     if per := _PER.fullmatch(simplify(unit)):
         return conversion("ppmv", per[1])
-    return _DU_PER_PPMV_HPA if simplify(unit) in ("hpa", "mb", "mbar") else None
+    return _DU_PER_PPMV_HPA * hpa if (hpa := in_hectopascals(unit)) else None
 
 
 def _is_likely(dobson: np.ndarray, size: np.ndarray, species: str) -> bool:

@@ -112,6 +112,26 @@ def test_a_sonde_is_a_point_on_each_isentrope(tmp_path):
     assert given["value"][2:].tolist() == pytest.approx([2.5, 3])
 
 
+def test_every_sample_of_a_flight_is_a_point(tmp_path):
+    header = [
+        "18, 1001",
+        "PI",
+        "Institute",
+        "Aircraft",
+        "Mission",
+        "1, 1",
+        "2020,1,1,2020,1,2",
+        "0",
+    ]
+    header += ["Start_UTC, s", "4", "1, 1, 1, 1", "-9999, -9999, -9999, -9999"]
+    header += ["Latitude, deg", "Longitude, deg", "Theta, K", "O3, ppbv", "0", "0"]
+    rows = ["60, 70, 10, 431.5, 2000", "120, 71, 10, -9999, 2100", "180, 72, 10, 440, -9999"]
+    path = saved(tmp_path / "a.ict", "\n".join(header + rows))
+    places = read_points(path, [450, 500]).places
+    assert places["problem"].tolist() == ["", "no level", ""]
+    assert places["theta"].dropna().tolist() == [431.5, 440]
+
+
 def test_only_formulas_are_defused():
     texts = ["=1+1", "@a", "-2+3", "+cmd", "-10.5", "-1e-3", "-", "a=b", 5]
     safe = as_safe_text(pd.DataFrame({"=h": pd.Series(texts, dtype=object), "n": -1.0}))
