@@ -5,6 +5,8 @@ from typing import Any, TypeVar, cast
 
 import numba
 
+from pcproxy_dask.kernel_cache import KernelCache
+
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Fast mathematics less the two flags that would let the compiler assume NaN and infinity away.
@@ -17,10 +19,9 @@ _OPTIONS: dict[str, Any] = {
 
 def kernel(function: Function) -> Function:
     """Compile on first use, and keep the machine code on disk if there is anywhere to write."""
-    try:
-        return cast(Function, numba.njit(cache=True, **_OPTIONS)(function))
-    except RuntimeError:  # a read-only install and a read-only home
-        return cast(Function, numba.njit(**_OPTIONS)(function))
+    compiled: Any = numba.njit(**_OPTIONS)(function)
+    compiled._cache = KernelCache(function)
+    return cast(Function, compiled)
 
 
 def inlined(function: Function) -> Function:

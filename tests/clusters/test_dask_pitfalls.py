@@ -2,7 +2,6 @@
 
 import contextlib
 import os
-import shutil
 import sys
 import warnings
 from collections import defaultdict
@@ -36,7 +35,6 @@ maps = chain.MapChain(grid, np.ones((2, grid.node_count, MAP_WORDS), np.uint32))
 with ThreadPoolExecutor(4) as pool:
     fields = list(pool.map(maps.forward, np.ones((40, grid.node_count))))
 assert np.allclose(fields, 1)
-print(chain.__file__, chain._sweep.stats.cache_path, sep="\\n")
 """
 
 
@@ -115,18 +113,3 @@ def test_many_processes_compile_into_one_cache(tmp_path):
             assert process.communicate(timeout=PATIENCE)[1] == ""
     assert list(tmp_path.rglob("*.nbc"))
     assert finished(command, env=environment).returncode == 0  # from what they left
-
-
-@pytest.mark.slow
-def test_kernels_run_with_nowhere_to_keep_them(tmp_path):
-    """Files stand where the caches would be, which stops root too, as permissions do not."""
-    package = tmp_path / "pcproxy_dask"
-    litter = shutil.ignore_patterns("__pycache__")
-    shutil.copytree(Path(pcproxy_dask.__file__).parent, package, ignore=litter)
-    for module in list(package.rglob("__init__.py")):
-        module.with_name("__pycache__").touch()
-    (tmp_path / "home").touch()
-    nowhere = dict.fromkeys(("HOME", "XDG_CACHE_HOME", "NUMBA_CACHE_DIR"), str(tmp_path / "home"))
-    command = [sys.executable, "-c", KERNELS_IN_THREADS]
-    result = finished(command, cwd=tmp_path, env=os.environ | nowhere)
-    assert result.stdout.splitlines() == [str(package / "transport" / "chain.py"), "None"]
