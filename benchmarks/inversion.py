@@ -15,10 +15,10 @@ from functools import cache
 import numpy as np
 from scipy.stats import linregress
 
-from pcproxy_dask.methods.inversion.method import Inversion
+from pcproxy_dask.methods.inversion.method import STEP_DAYS, Inversion
 from pcproxy_dask.methods.inversion.penalty import Penalty, Samples, Weights
 from pcproxy_dask.methods.inversion.solver import Solution, minimise
-from pcproxy_dask.methods.inversion.window import STEP_DAYS, Window
+from pcproxy_dask.methods.inversion.window import Window
 from pcproxy_dask.sphere.thinned import ThinnedGrid
 from pcproxy_dask.transport.span import Span
 from tests.methods import twin

@@ -13,10 +13,10 @@ from pcproxy_dask.methods.pc import PrincipalComponents
 from pcproxy_dask.pipeline.memory import TaskMemory, check_memory
 from pcproxy_dask.pipeline.problem import StoredIsentrope
 from pcproxy_dask.settings.tables import Overrides, RunFile, Settings, load_settings
-from pcproxy_dask.transport.lanczos import working_bytes
 from pcproxy_dask.transport.lyapunov import Spectrum, exponents, lifetimes, measure_spectrum
 from pcproxy_dask.transport.maps import map_bytes
 from pcproxy_dask.transport.span import Span
+from pcproxy_dask.transport.triplets import working_bytes
 
 _PURPOSE = "The Lyapunov spectrum"
 _USUAL_MOST_DAYS = 365

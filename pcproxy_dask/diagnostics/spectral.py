@@ -13,9 +13,10 @@ from pcproxy_dask.output_file import optional_output
 from pcproxy_dask.settings.tables import parse_table
 from pcproxy_dask.sources.global_field import read_global_field
 from pcproxy_dask.sphere.cells import cell_means
-from pcproxy_dask.sphere.harmonics import Quadrature, Truncation
+from pcproxy_dask.sphere.harmonics import Quadrature
 from pcproxy_dask.sphere.round_trip import round_trip, to_latitudes
 from pcproxy_dask.sphere.smoothing import nine_point
+from pcproxy_dask.sphere.truncation import Truncation
 
 PAPER_TRUNCATIONS = ("R15", "R24", "R30", "R40", "R50", "R60", "R70")
 QUADRATURES = ("trapezoidal", "gauss-legendre")

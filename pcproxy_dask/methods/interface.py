@@ -1,6 +1,9 @@
 """What a reconstruction method declares and returns. `pipeline` turns that into Dask tasks.
 
 Dates are ascending arrays of days (see `transport.span`), each on the boundary between two maps.
+
+A run file is checked against these declarations, so a method's module imports neither numba nor
+SciPy. `prepare` and `reconstruct` import its numerics when they are called.
 """
 
 from abc import abstractmethod

@@ -23,17 +23,17 @@ from pcproxy_dask.methods.least_squares import Fit, least_squares
 from pcproxy_dask.methods.problem import Observations, Problem
 from pcproxy_dask.methods.sampling import carried, sample_series
 from pcproxy_dask.sphere.hemispheres import HemisphereGrid
-from pcproxy_dask.transport import lanczos
 from pcproxy_dask.transport.masked import MaskedChain
 from pcproxy_dask.transport.protocol import Chain
 from pcproxy_dask.transport.span import Span
+from pcproxy_dask.transport.triplets import Triplets, working_bytes
 
 
 @dataclass(frozen=True)
 class Patterns:
     """What is fitted for one date on one isentrope. Fields are (node, term)."""
 
-    triplets: lanczos.Triplets
+    triplets: Triplets
     initial: np.ndarray
     final: np.ndarray  # carried to the date
     sampled: np.ndarray  # (observation, term): carried to each observation
@@ -139,7 +139,7 @@ class PrincipalComponents(Method):
     ) -> int:
         fields = self.window_days / step_days + 10
         fit = (self.components + 1) * int(4 * fields * grid.node_count + 100 * observation_count)
-        return lanczos.working_bytes(grid.node_count, self.components) + fit
+        return working_bytes(grid.node_count, self.components) + fit
 
     def reconstruct(
         self, problem: Problem, dates: np.ndarray, prepared: Arrays
@@ -175,6 +175,7 @@ class PrincipalComponents(Method):
         self, problem: Problem, chain: Chain, windows: Mapping[float, Observations]
     ) -> Iterator[Patterns]:
         """Each date's singular vectors, carried through its window. `chain` spans the problem."""
+        from pcproxy_dask.transport.lanczos import sliding_triplets
 
         def step(day: float) -> int:
             return round((day - problem.span.start) / problem.step_days)
@@ -184,7 +185,7 @@ class PrincipalComponents(Method):
         decomposed = chain
         if self.hemisphere != "both":
             decomposed = MaskedChain(chain, own_nodes(problem.grid, self.hemisphere))
-        found = lanczos.sliding_triplets(decomposed, integrations, self.components, self.tolerance)
+        found = sliding_triplets(decomposed, integrations, self.components, self.tolerance)
 
         for (day, seen), triplets in zip(windows.items(), found, strict=True):
             initial = triplets.right if self.vectors == "right" else triplets.left

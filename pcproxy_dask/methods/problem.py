@@ -2,14 +2,16 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, fields
-from typing import Protocol
+from typing import TYPE_CHECKING, Protocol
 
 import numpy as np
 
 from pcproxy_dask.sphere.hemispheres import HemisphereGrid
 from pcproxy_dask.transport.protocol import Chain
 from pcproxy_dask.transport.span import Span
-from pcproxy_dask.transport.winds import Winds
+
+if TYPE_CHECKING:
+    from pcproxy_dask.transport.winds import Winds
 
 
 @dataclass(frozen=True)
@@ -60,7 +62,7 @@ class Isentrope(Protocol):
     def chain(self, span: Span) -> Chain:
         """The maps numbered `span.steps(step_days)`."""
 
-    def winds(self, span: Span) -> Winds:
+    def winds(self, span: Span) -> "Winds":
         """Winds that cover the span."""
 
     def potential_vorticity(self, day: float) -> np.ndarray:

@@ -1,7 +1,8 @@
 """What the statistical methods learn from the values alone: scale, sign, and which are wild."""
 
+from statistics import NormalDist
+
 import numpy as np
-import scipy.special
 
 WILD = 4.0  # standard deviations
 
@@ -19,7 +20,7 @@ def centre_and_spread(value: np.ndarray) -> tuple[float, float]:
         sizes = np.abs(value[value != 0])
         return centre, float(np.median(sizes)) / 10 if len(sizes) else 1.0
     # How far below the mean `low` would be if the values were normal (Blom 1958).
-    depth = -scipy.special.ndtri((trimmed + 0.625) / (len(value) + 0.25))
+    depth = -NormalDist().inv_cdf((trimmed + 0.625) / (len(value) + 0.25))
     return centre, float((high - low) / (2 * depth))
 
 

@@ -29,8 +29,8 @@ from pcproxy_dask.settings.validation import ValidationSettings
 from pcproxy_dask.sources.fetching.redaction import redact
 from pcproxy_dask.sources.observations.options import ObservationSource
 from pcproxy_dask.sources.winds.options import WindSource
-from pcproxy_dask.sphere.harmonics import Truncation
 from pcproxy_dask.sphere.hemispheres import LARGEST_SIZE, SMALLEST_SIZE, HemisphereGrid
+from pcproxy_dask.sphere.truncation import Truncation
 from pcproxy_dask.store.store import Store
 
 MOST_DATES = 200_000

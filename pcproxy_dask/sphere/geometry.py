@@ -1,11 +1,13 @@
 """Points as unit vectors, and what every grid offers."""
 
 from dataclasses import dataclass
-from typing import Protocol
+from typing import TYPE_CHECKING, Protocol
 
 import numpy as np
-import scipy.sparse
 from numpy.typing import ArrayLike
+
+if TYPE_CHECKING:
+    from scipy.sparse import csr_array
 
 EARTH_RADIUS = 6.371e6  # m
 EARTH_ROTATION = 7.292115e-5  # rad/s
@@ -42,11 +44,13 @@ class Stencil:
         """Values (point, ...) of a field (node, ...)."""
         return np.einsum("pc,pc...->p...", self.weights, field[self.nodes])
 
-    def matrix(self, node_count: int) -> scipy.sparse.csr_array:
+    def matrix(self, node_count: int) -> "csr_array":
         """The same interpolation as a sparse (point, node) matrix."""
+        from scipy.sparse import csr_array
+
         points, corners = self.nodes.shape
         row_starts = np.arange(points + 1) * corners
-        return scipy.sparse.csr_array(
+        return csr_array(
             (self.weights.ravel(), self.nodes.ravel(), row_starts), shape=(points, node_count)
         )
 

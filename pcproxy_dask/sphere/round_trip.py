@@ -5,7 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.interpolate import make_interp_spline
 
-from pcproxy_dask.sphere.harmonics import Quadrature, Truncation, analyse, power, synthesise
+from pcproxy_dask.sphere.harmonics import Quadrature, analyse, power, synthesise
+from pcproxy_dask.sphere.truncation import Truncation
 
 
 @dataclass(frozen=True)

@@ -2,11 +2,14 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
-import scipy.sparse
 
 from pcproxy_dask.sphere.geometry import Stencil, lat_lon, unit_vectors
+
+if TYPE_CHECKING:
+    from scipy.sparse import csr_array
 
 _FEWEST_IN_A_RING = 12
 _CLOSEST = 0.7  # a ring is thinned where its nodes would be closer than this, in units of `spacing`
@@ -89,27 +92,29 @@ class ThinnedGrid:
         across = np.stack(cubic_weights(position - below), axis=-1)
         return Stencil(nodes.reshape(-1, 16), (along * across[..., None]).reshape(-1, 16))
 
-    def laplacian(self) -> scipy.sparse.csr_array:
+    def laplacian(self) -> "csr_array":
         """∇² on the unit sphere (node, node), by finite volumes.
 
         It is self-adjoint under `areas`, and its integral over the sphere is zero for any field.
         """
+        from scipy.sparse import csr_array, diags_array
+
         step = np.radians(self.spacing)
         # There is a face east of each node, and one between rings at each node of the fuller ring.
         ring, turns = self.rings[1:-1], self._turns[1:-1]
         east = self._on_ring(ring, turns + 1 / self.counts[ring]) - self._on_ring(ring, turns)
         apart = 2 * np.pi * np.cos(np.radians(self.latitudes[ring])) / self.counts[ring]
-        stiffness = east.T @ scipy.sparse.diags_array(step / apart) @ east
+        stiffness = east.T @ diags_array(step / apart) @ east
 
         faces = np.maximum(self.counts[:-1], self.counts[1:])
         ring = np.repeat(np.arange(len(faces)), faces)
         turns = np.concatenate([np.arange(count) / count for count in faces])
         north = self._on_ring(ring + 1, turns) - self._on_ring(ring, turns)
         width = (2 * np.pi * np.cos(self._between_rings) / faces)[ring]
-        stiffness += north.T @ scipy.sparse.diags_array(width / step) @ north
-        return scipy.sparse.csr_array(scipy.sparse.diags_array(-1 / self.areas) @ stiffness)
+        stiffness += north.T @ diags_array(width / step) @ north
+        return csr_array(diags_array(-1 / self.areas) @ stiffness)
 
-    def interpolation(self, points: np.ndarray) -> scipy.sparse.csr_array:
+    def interpolation(self, points: np.ndarray) -> "csr_array":
         """`stencil` as a (point, node) matrix without its zeros."""
         return self._matrix(self.stencil(points))
 
@@ -129,10 +134,10 @@ class ThinnedGrid:
         columns = (west.astype(int)[..., None] + np.arange(-1, 3)) % self.counts[rings, None]
         return self.starts[rings, None] + columns, np.stack(cubic_weights(fraction), axis=-1)
 
-    def _on_ring(self, rings: np.ndarray, turns: np.ndarray) -> scipy.sparse.csr_array:
+    def _on_ring(self, rings: np.ndarray, turns: np.ndarray) -> "csr_array":
         return self._matrix(Stencil(*self._along(rings, turns)))
 
-    def _matrix(self, stencil: Stencil) -> scipy.sparse.csr_array:
+    def _matrix(self, stencil: Stencil) -> "csr_array":
         # A point on a node misses it by rounding, which would leave weights of 1e-15 all round.
         weights = np.where(np.abs(stencil.weights) < 1e-9, 0, stencil.weights)
         weights /= weights.sum(axis=1, keepdims=True)

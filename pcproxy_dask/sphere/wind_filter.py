@@ -8,7 +8,8 @@ projection. It is taken on Gaussian latitudes, which makes it exact for a band-l
 import numpy as np
 
 from pcproxy_dask.errors import InputError, warn
-from pcproxy_dask.sphere.harmonics import Quadrature, Truncation, legendre_gradient
+from pcproxy_dask.sphere.harmonics import Quadrature, legendre_gradient
+from pcproxy_dask.sphere.truncation import Truncation
 
 
 def filter_winds(

@@ -5,49 +5,19 @@ float32 resolves small singular values too.
 """
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
 
 import numpy as np
 
 from pcproxy_dask.transport.basis import Basis
-from pcproxy_dask.transport.lanes import WIDTH
 from pcproxy_dask.transport.protocol import Chain
-
-TOLERANCE = 1e-3
-NOISE = 2e-6  # rounding in the maps' products, as a share of the largest singular value
-RESOLVED = 10 * NOISE  # a smaller share than this is not to be believed
-
-_SPARE_VECTORS = 2  # beyond those asked for: they speed convergence and show the gap
-_MOST_BLOCKS = 8  # on each side, before a restart
-_KEPT_BLOCKS = 3
-
-
-@dataclass(frozen=True)
-class Triplets:
-    """R @ right ≈ left * values, largest first."""
-
-    values: np.ndarray  # (count,)
-    left: np.ndarray  # (node, count) float32
-    right: np.ndarray  # (node, count) float32
-    converged: bool
-    distinct: bool  # False if the next value ties with the last, so that the vectors are a choice
-    passes: int  # products of R or Rᵀ with a block
-    left_block: np.ndarray  # `left` and the spare vectors, from which a neighbour can start
-
-    @property
-    def resolved(self) -> bool:
-        """Whether the last value stands clear of rounding, so that its vectors mean anything."""
-        return bool(self.values[-1] > RESOLVED * self.values[0])
-
-
-def block_width(count: int) -> int:
-    """Vectors in a block. With more than `count`, no copy of a repeated value can be missed."""
-    return -(-(count + _SPARE_VECTORS) // WIDTH) * WIDTH
-
-
-def working_bytes(node_count: int, count: int) -> int:
-    """Peak memory of `leading_triplets`."""
-    return 4 * node_count * block_width(count) * (2 * _MOST_BLOCKS + 2 * _KEPT_BLOCKS + 6)
+from pcproxy_dask.transport.triplets import (
+    KEPT_BLOCKS,
+    MOST_BLOCKS,
+    NOISE,
+    TOLERANCE,
+    Triplets,
+    block_width,
+)
 
 
 def leading_triplets(
@@ -66,7 +36,7 @@ def leading_triplets(
     if not 0 < count <= chain.node_count:
         raise ValueError(f"cannot find {count} singular values on {chain.node_count} nodes")
     width = block_width(count)
-    if chain.node_count <= (_MOST_BLOCKS + 2) * width:
+    if chain.node_count <= (MOST_BLOCKS + 2) * width:
         return _dense_triplets(chain, count, tolerance)
 
     random = np.random.default_rng(0)
@@ -86,8 +56,8 @@ def leading_triplets(
         converged = bool(np.all(np.linalg.norm(spill[:count], axis=1) <= allowed))
         if converged or passes >= max_passes:
             break
-        if len(right) >= _MOST_BLOCKS * width:
-            kept = _KEPT_BLOCKS * width
+        if len(right) >= MOST_BLOCKS * width:
+            kept = KEPT_BLOCKS * width
             left.shrink(lefts[:, :kept])
             right.shrink(rights[:kept].T)
             projected = np.hstack([np.diag(values[:kept]), spill[:kept]])

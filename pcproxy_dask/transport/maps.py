@@ -5,13 +5,17 @@ in nodes to the line above it (low 10). The second holds the fractions across an
 16 bits each. Stores keep maps in this form.
 """
 
+from typing import TYPE_CHECKING
+
 import numpy as np
-import scipy.sparse
 
 from pcproxy_dask.sphere.hemispheres import Cells, HemisphereGrid
 from pcproxy_dask.transport.span import Span
-from pcproxy_dask.transport.trajectories import advect
-from pcproxy_dask.transport.winds import Winds
+
+if TYPE_CHECKING:
+    from scipy.sparse import csr_array
+
+    from pcproxy_dask.transport.winds import Winds
 
 MAP_WORDS = 2
 LINE_BITS = 10
@@ -24,8 +28,12 @@ def map_bytes(grid: HemisphereGrid) -> int:
     return 4 * MAP_WORDS * grid.node_count
 
 
-def step_map(grid: HemisphereGrid, winds: Winds, span: Span, lagrangian_days: float) -> np.ndarray:
+def step_map(
+    grid: HemisphereGrid, winds: "Winds", span: Span, lagrangian_days: float
+) -> np.ndarray:
     """The rows (node, MAP_WORDS) that carry a tracer from the span's start to its end."""
+    from pcproxy_dask.transport.trajectories import advect  # planning needs no kernels
+
     departures = advect(winds, grid.points, span.end, span.start, lagrangian_days)
     lower, upper, *fractions = grid.locate(departures)
     across, up = ((fraction * WHOLE_CELL + 0.5).astype(np.uint32) for fraction in fractions)
@@ -35,7 +43,7 @@ def step_map(grid: HemisphereGrid, winds: Winds, span: Span, lagrangian_days: fl
     return rows
 
 
-def as_sparse(rows: np.ndarray) -> scipy.sparse.csr_array:
+def as_sparse(rows: np.ndarray) -> "csr_array":
     """A map as a SciPy matrix (node, node)."""
     cell, fractions = rows.astype(int).T
     lower = cell >> LINE_BITS

@@ -6,16 +6,10 @@ from scipy.special import sph_harm_y
 
 from pcproxy_dask.errors import InputError
 from pcproxy_dask.sphere.cells import cell_means
-from pcproxy_dask.sphere.harmonics import (
-    Quadrature,
-    Truncation,
-    analyse,
-    legendre,
-    power,
-    synthesise,
-)
+from pcproxy_dask.sphere.harmonics import Quadrature, analyse, legendre, power, synthesise
 from pcproxy_dask.sphere.round_trip import round_trip
 from pcproxy_dask.sphere.smoothing import nine_point
+from pcproxy_dask.sphere.truncation import Truncation
 
 GAUSS = Quadrature.gauss_legendre(76)
 LAT, LON = np.linspace(-90, 90, 73), np.arange(144) * 2.5

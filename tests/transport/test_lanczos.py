@@ -8,9 +8,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from pcproxy_dask.sphere.hemispheres import HemisphereGrid
-from pcproxy_dask.transport.lanczos import leading_triplets, sliding_triplets, working_bytes
+from pcproxy_dask.transport.lanczos import leading_triplets, sliding_triplets
 from pcproxy_dask.transport.masked import MaskedChain
 from pcproxy_dask.transport.span import Span
+from pcproxy_dask.transport.triplets import working_bytes
 from tests import flows
 from tests.methods.in_memory import Air
 

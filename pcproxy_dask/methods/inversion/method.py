@@ -8,8 +8,7 @@ from typing import ClassVar, Literal
 import numpy as np
 from pydantic import Field
 
-from pcproxy_dask.errors import InputError, warn
-from pcproxy_dask.methods.hemisphere import warn_if_one_sided
+from pcproxy_dask.errors import InputError
 from pcproxy_dask.methods.interface import (
     TRACER_UNIT,
     Arrays,
@@ -19,23 +18,12 @@ from pcproxy_dask.methods.interface import (
     Status,
     Variable,
 )
-from pcproxy_dask.methods.inversion.penalty import Penalty, Samples, Weights
-from pcproxy_dask.methods.inversion.random_error import standard_errors
-from pcproxy_dask.methods.inversion.solver import minimise
-from pcproxy_dask.methods.inversion.weights import (
-    choose_weights,
-    paper_weights,
-    typical_error,
-    with_errors,
-)
-from pcproxy_dask.methods.inversion.window import STEP_DAYS, Window
-from pcproxy_dask.methods.problem import Observations, Problem
+from pcproxy_dask.methods.problem import Problem
 from pcproxy_dask.sphere.hemispheres import HemisphereGrid
 from pcproxy_dask.sphere.thinned import ThinnedGrid
 from pcproxy_dask.transport.span import Span
 
-# The weights are chosen on a sample this long, no finer than this, with this many observations.
-_SAMPLE_DAYS, _SAMPLE_REFINEMENT, _SAMPLE_OBSERVATIONS = 16.0, 5, 200
+STEP_DAYS = 4 / 24
 
 _BYTES_PER_UNKNOWN, _BYTES_PER_NODE, _BYTES_PER_OBSERVATION = 100, 3000, 1200
 
@@ -128,62 +116,16 @@ class Inversion(Method):
         return self.needs(dates)
 
     def prepare(self, problem: Problem, dates: np.ndarray) -> Arrays:
-        """The weights, and the error given to observations that state none."""
-        span, sample = _sample(problem)
-        if not len(sample):
-            return {}
-        error = typical_error(sample)
-        if self.weights == "paper":
-            weights = paper_weights(self.refinement)
-        else:
-            refinement = min(self.refinement, _SAMPLE_REFINEMENT)
-            window = Window.over(span, problem.isentrope.winds(span), refinement)
-            weights = choose_weights(with_errors(sample, error), window)
-        factors = self.advection_factor, self.smoothing_factor
-        return {"weights": np.multiply(weights, factors), "error": np.array([error])}
+        from pcproxy_dask.methods.inversion import analysis
+
+        return analysis.prepare(self, problem)
 
     def reconstruct(
         self, problem: Problem, dates: np.ndarray, prepared: Arrays
     ) -> Iterator[Estimate]:
-        theta, span = problem.isentrope.theta, problem.span
-        observations = problem.observations(span)
-        if not len(observations):
-            yield from (Estimate(day, theta, Status.TOO_FEW_OBSERVATIONS, 0) for day in dates)
-            return
+        from pcproxy_dask.methods.inversion import analysis
 
-        warn_if_one_sided(observations, self.name)
-        window = Window.over(span, problem.isentrope.winds(span), self.refinement)
-        samples = Samples.of(with_errors(observations, prepared["error"][0]), window)
-        penalty = Penalty(window, samples, Weights(*prepared["weights"]))
-        fields, iterations, residual = minimise(penalty, self.tolerance, self.max_iterations)
-        terms = penalty.terms(fields)
-        diagnostics = {
-            "observation_penalty": terms.observations,
-            "advection_penalty": terms.advection,
-            "smoothing_penalty": terms.smoothing,
-            "advection_weight": penalty.weights.advection,
-            "smoothing_weight": penalty.weights.smoothing,
-            "iterations": iterations,
-            "relative_residual": residual,
-        }
-        if not residual <= self.tolerance:
-            warn(
-                f"inversion: a window at {theta:g} K did not converge, and is NaN. Its residual "
-                f"was {residual:.2g} after {iterations} iterations; raise inversion.max_iterations "
-                f"or inversion.tolerance, which is {self.tolerance:g}."
-            )
-            for day in dates:
-                yield Estimate(day, theta, Status.NOT_CONVERGED, len(observations), diagnostics)
-            return
-
-        errors = standard_errors(penalty, fields)
-        for day, time in zip(dates, window.nearest_times(dates), strict=True):
-            values = {
-                "tracer": window.field_on(day, fields),
-                "standard_error": errors[time, window.grid.rings],
-                "window_edge_distance": min(day - span.start, span.end - day),
-            }
-            yield Estimate(day, theta, Status.OK, len(observations), diagnostics | values)
+        return analysis.reconstruct(self, problem, dates, prepared)
 
     def merge(self, estimates: Sequence[Estimate]) -> Estimate:
         """Fade from one window into the next. Their disagreement adds to the standard error."""
@@ -210,20 +152,3 @@ class Inversion(Method):
     def _margin(self) -> float:
         """Days at each end of a window that are solved but not kept."""
         return self.overlap_days / 3
-
-
-def _sample(problem: Problem) -> tuple[Span, Observations]:
-    """The first stretch with enough observations, so that a longer run keeps its weights.
-
-    Failing that, the fullest.
-    """
-    fullest = None
-    for start in problem.span.start + np.arange(0, max(problem.span.days, 1), _SAMPLE_DAYS / 2):
-        span = Span(start, start + _SAMPLE_DAYS).clipped(problem.span)
-        observations = problem.observations(span)
-        if fullest is None or len(observations) > len(fullest[1]):
-            fullest = span, observations
-        if len(observations) >= _SAMPLE_OBSERVATIONS:
-            break
-    assert fullest is not None
-    return fullest

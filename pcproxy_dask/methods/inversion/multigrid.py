@@ -32,8 +32,9 @@ from pcproxy_dask.methods.inversion.matrices import (
     add_product,
     add_transposed_product,
 )
+from pcproxy_dask.methods.inversion.method import STEP_DAYS
 from pcproxy_dask.methods.inversion.penalty import Penalty
-from pcproxy_dask.methods.inversion.window import STEP_DAYS, Mesh
+from pcproxy_dask.methods.inversion.window import Mesh
 from pcproxy_dask.sphere.thinned import ThinnedGrid
 
 # These numbers bear on the count of iterations, never on the solution.

@@ -16,7 +16,8 @@ import numpy as np
 from pcproxy_dask.compiled import kernel
 from pcproxy_dask.methods.inversion.bicubic import drain, fill, gather, places_of, scatter
 from pcproxy_dask.methods.inversion.matrices import add_laplacian
-from pcproxy_dask.methods.inversion.window import STEP_DAYS, Mesh, Window
+from pcproxy_dask.methods.inversion.method import STEP_DAYS
+from pcproxy_dask.methods.inversion.window import Mesh, Window
 from pcproxy_dask.methods.problem import Observations
 
 DAYS_PER_RADIAN = 0.5  # c₁

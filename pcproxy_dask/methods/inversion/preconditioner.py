@@ -10,9 +10,9 @@ from dataclasses import replace
 import numpy as np
 import scipy.sparse
 
+from pcproxy_dask.methods.inversion.method import STEP_DAYS
 from pcproxy_dask.methods.inversion.multigrid import Multigrid
 from pcproxy_dask.methods.inversion.penalty import Penalty
-from pcproxy_dask.methods.inversion.window import STEP_DAYS
 from pcproxy_dask.sphere.geometry import unit_vectors
 
 # An observation's strength is its precision over the stiffness of the constraints at one node.

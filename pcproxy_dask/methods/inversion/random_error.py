@@ -10,9 +10,9 @@ from itertools import pairwise
 
 import numpy as np
 
+from pcproxy_dask.methods.inversion.method import STEP_DAYS
 from pcproxy_dask.methods.inversion.penalty import Penalty
 from pcproxy_dask.methods.inversion.solver import minimise
-from pcproxy_dask.methods.inversion.window import STEP_DAYS
 from pcproxy_dask.sphere.thinned import ThinnedGrid
 
 _SHORT_WINDOW_DAYS = 8.0  # about three times as long as an observation is remembered

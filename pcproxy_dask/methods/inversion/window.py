@@ -8,12 +8,12 @@ import numpy as np
 
 from pcproxy_dask.methods.inversion.bicubic import Chart, places_of
 from pcproxy_dask.methods.inversion.matrices import Laplacian
+from pcproxy_dask.methods.inversion.method import STEP_DAYS
 from pcproxy_dask.sphere.thinned import ThinnedGrid
 from pcproxy_dask.transport.span import Span
 from pcproxy_dask.transport.trajectories import advect
 from pcproxy_dask.transport.winds import Winds
 
-STEP_DAYS = 4 / 24
 _TRAJECTORY_STEP_DAYS = STEP_DAYS / 2
 
 

@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from itertools import islice
-from typing import ClassVar
+from typing import TYPE_CHECKING, ClassVar
 
 import numpy as np
 from pydantic import Field
@@ -18,12 +18,21 @@ from pcproxy_dask.methods.interface import (
     Status,
     Variable,
 )
-from pcproxy_dask.methods.kriging import fitting, prior, stretch
-from pcproxy_dask.methods.kriging.smoother import Posterior
+from pcproxy_dask.methods.kriging.parameters import (
+    DIRECT_LIMIT,
+    DIRECT_VECTORS,
+    ITERATIVE_VECTORS,
+    PARAMETERS,
+    SPIN_UP_DAYS,
+)
 from pcproxy_dask.methods.problem import Problem
 from pcproxy_dask.methods.screening import centre_and_spread
 from pcproxy_dask.sphere.hemispheres import HemisphereGrid
 from pcproxy_dask.transport.span import Span
+
+if TYPE_CHECKING:
+    from pcproxy_dask.methods.kriging.smoother import Posterior
+    from pcproxy_dask.methods.kriging.stretch import Stretch
 
 _OVERLAP_DAYS = 8.0  # at the end of each segment, during which the next takes over
 _FEWEST_OBSERVATIONS = 3
@@ -53,12 +62,14 @@ class Kriging(Method):
 
     def needs(self, dates: np.ndarray) -> Needs:
         span = Span(dates[0], dates[-1])
-        return Needs(span, span.widened(self.margin_days, self.margin_days), stretch.SPIN_UP_DAYS)
+        return Needs(span, span.widened(self.margin_days, self.margin_days), SPIN_UP_DAYS)
 
     def preparation_needs(self, dates: np.ndarray) -> Needs:
         return self.needs(dates)
 
     def prepare(self, problem: Problem, dates: np.ndarray) -> Arrays:
+        from pcproxy_dask.methods.kriging import fitting
+
         fitted = fitting.fit(problem, self.needs(dates).observations.clipped(problem.span))
         if fitted is None:
             return {}
@@ -69,6 +80,8 @@ class Kriging(Method):
     def reconstruct(
         self, problem: Problem, dates: np.ndarray, prepared: Arrays
     ) -> Iterator[Estimate]:
+        from pcproxy_dask.methods.kriging import stretch
+
         window = self.needs(dates).observations.clipped(problem.span)
         observations, theta = problem.observations(window), problem.isentrope.theta
         first = np.searchsorted(observations.day, dates - self.margin_days, side="left")
@@ -83,7 +96,7 @@ class Kriging(Method):
 
         warn_if_one_sided(observations, self.name)
         span = window.rounded_out(problem.step_days)
-        sizes = {name: float(prepared[name]) for name in prior.PARAMETERS}
+        sizes = {name: float(prepared[name]) for name in PARAMETERS}
         scale = stretch.Scale(centre_and_spread(observations.value)[0], float(prepared["spread"]))
         solved = stretch.Stretch(problem, span, observations, scale)
         rng = np.random.default_rng(self.seed)
@@ -134,7 +147,7 @@ class Kriging(Method):
         return {
             "outlier_count": Variable("observations counted for this date that were found wild"),
             "signed": Variable("1 if the tracer may be negative, 0 if it is held at zero"),
-            **{name: Variable(p.long_name, p.units) for name, p in prior.PARAMETERS.items()},
+            **{name: Variable(p.long_name, p.units) for name, p in PARAMETERS.items()},
         }
 
     def working_bytes(
@@ -142,10 +155,10 @@ class Kriging(Method):
     ) -> int:
         """Blocks of fields, two sets of controls, the dense system, and the iteration's vectors."""
         times = self.needs(dates).observations.days / step_days + 1
-        direct = min(observation_count, stretch.DIRECT_LIMIT)
-        fields = 4 * grid.node_count * (direct + 14 * times + 4 * stretch.DIRECT_VECTORS)
-        controls = 2 * 4 * 700 * times * stretch.DIRECT_VECTORS
-        iteration = 8 * 8 * observation_count * stretch.ITERATIVE_VECTORS
+        direct = min(observation_count, DIRECT_LIMIT)
+        fields = 4 * grid.node_count * (direct + 14 * times + 4 * DIRECT_VECTORS)
+        controls = 2 * 4 * 700 * times * DIRECT_VECTORS
+        iteration = 8 * 8 * observation_count * ITERATIVE_VECTORS
         return int(fields + controls + 28 * direct**2 + iteration)
 
     def _days_into_segment(self, day: float) -> float:
@@ -153,17 +166,19 @@ class Kriging(Method):
 
 
 def _fields(
-    solved: stretch.Stretch, posterior: Posterior, times: np.ndarray, sizes: prior.Sizes
+    solved: "Stretch", posterior: "Posterior", times: np.ndarray, sizes: Mapping[str, float]
 ) -> Iterator[tuple[np.ndarray, np.ndarray]]:
     """The mean and standard error (node,) at these times. The error is that of a point value."""
+    from pcproxy_dask.methods.kriging import prior
+
     for time, (mean, variance) in enumerate(islice(posterior.fields(), times[-1] + 1)):
         if time in times:
             unresolved = prior.total_variance(prior.unresolved_terms(solved.steepness[time]), sizes)
             yield mean, np.sqrt(variance + unresolved)
 
 
-def _in_their_units(sizes: prior.Sizes, spread: float) -> dict[str, float]:
+def _in_their_units(sizes: Mapping[str, float], spread: float) -> dict[str, float]:
     return {
-        name: size * (spread if prior.PARAMETERS[name].units == TRACER_UNIT else 1)
+        name: size * (spread if PARAMETERS[name].units == TRACER_UNIT else 1)
         for name, size in sizes.items()
     }

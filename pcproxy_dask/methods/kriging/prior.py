@@ -11,8 +11,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pcproxy_dask.methods.interface import TRACER_UNIT
 from pcproxy_dask.methods.kriging.model import Source
+from pcproxy_dask.methods.kriging.parameters import PARAMETERS
 from pcproxy_dask.methods.kriging.patterns import Blobs, Pattern, bands, side_by_side, single
 from pcproxy_dask.sphere.geometry import Grid, lat_lon
 from pcproxy_dask.transport.winds import RADIANS_A_DAY
@@ -23,28 +23,6 @@ _PERSISTENCE_DAYS = 60.0  # of chemistry and descent, which follow the season
 _COARSE_BLOBS = 150  # each about 2,400 km across at half its height
 _FINE_BLOBS = 500
 
-
-class Parameter(NamedTuple):
-    """The standard deviation of one source or error."""
-
-    long_name: str
-    units: str
-    expected: float  # in spreads, where the unit is the tracer's
-    doubt: float = 1.2  # the standard deviation of its logarithm, before any observation
-
-
-PARAMETERS = {
-    "initial_profile": Parameter("initial variation in equivalent latitude", TRACER_UNIT, 1, 0.03),
-    "initial_patches": Parameter("initial variation from place to place", TRACER_UNIT, 0.2),
-    "patchy_source": Parameter("a day's random gain from place to place", TRACER_UNIT, 0.04),
-    "zonal_source": Parameter("a day's lasting gain at each latitude", TRACER_UNIT, 0.01),
-    "wind_error": Parameter("error of each wind component, new every day", "m s-1", 1.5),
-    "sharpening": Parameter("a step's sharpening against the grid's diffusion", "1", 0.3),
-    "stated_error_factor": Parameter("factor on the stated errors", "1", 1.0, 0.3),
-    "unstated_error": Parameter("error of observations that state none", TRACER_UNIT, 0.15),
-    "unresolved_variation": Parameter("variation that the grid cannot hold", TRACER_UNIT, 0.05),
-    "position_error": Parameter("misplacement of gradients by the grid", "degree", 0.6),
-}
 
 # The first pass knows no gradients, so its sources and errors must be wide enough to stand in.
 FIRST_PASS = {name: parameter.expected for name, parameter in PARAMETERS.items()} | {

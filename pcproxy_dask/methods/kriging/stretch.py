@@ -9,6 +9,12 @@ from pcproxy_dask.methods.kriging import prior
 from pcproxy_dask.methods.kriging.likelihood import Sample
 from pcproxy_dask.methods.kriging.model import Model, Source
 from pcproxy_dask.methods.kriging.outliers import Screen
+from pcproxy_dask.methods.kriging.parameters import (
+    DIRECT_LIMIT,
+    DIRECT_VECTORS,
+    ITERATIVE_VECTORS,
+    SPIN_UP_DAYS,
+)
 from pcproxy_dask.methods.kriging.patterns import Pattern
 from pcproxy_dask.methods.kriging.smoother import Posterior, smooth
 from pcproxy_dask.methods.kriging.solvers import Factor
@@ -16,10 +22,6 @@ from pcproxy_dask.methods.problem import Observations, Problem
 from pcproxy_dask.transport.proxy import passive_proxy
 from pcproxy_dask.transport.span import Span
 from pcproxy_dask.transport.trajectories import advect
-
-SPIN_UP_DAYS = 60.0  # of the proxy that shapes the initial field
-DIRECT_LIMIT = 3000  # observations; more are solved by conjugate gradients
-DIRECT_VECTORS, ITERATIVE_VECTORS = 128, 32  # the mean, and draws of its error
 
 _TRAJECTORY_STEP_DAYS = 0.05
 _FARTHEST = 1e5  # spreads; fill values such as 1e36 would overflow
