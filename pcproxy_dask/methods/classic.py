@@ -21,6 +21,7 @@ from pcproxy_dask.methods.interface import (
     Variable,
 )
 from pcproxy_dask.methods.least_squares import least_squares
+from pcproxy_dask.methods.omitted import Checks, omitted_variance
 from pcproxy_dask.methods.problem import Observations, Problem
 from pcproxy_dask.methods.sampling import sample_series
 from pcproxy_dask.sphere.equivalent_latitude import equivalent_latitude
@@ -41,6 +42,8 @@ class Classic(Method):
         "Randall et al. (2002) and Allen and Nakamura (2003), as in "
         "Mills, P. (2024). PC Proxy: a method for dynamical tracer reconstruction."
     )
+    revision: ClassVar[int] = 2
+    lasting_preparation: ClassVar[bool] = False
 
     proxy: Literal["tracer", "pv"] = "tracer"
     """Whose equivalent latitude: a passive tracer's, or that of potential vorticity."""
@@ -118,7 +121,7 @@ class Classic(Method):
             seen = observations.during(self.needs(np.array([day])).observations)
             sampled = sample_series(grid, series, start, problem.step_days, seen)
             field = series[round((day - start) / problem.step_days)]
-            status, values = self._fit(grid, field, sampled, seen)
+            status, values = self._fit(grid, day, field, sampled, seen)
             values["equivalent_latitude"] = field
             yield Estimate(float(day), problem.isentrope.theta, status, len(seen), values)
 
@@ -134,7 +137,12 @@ class Classic(Method):
         )
 
     def _fit(
-        self, grid: HemisphereGrid, field: np.ndarray, sampled: np.ndarray, seen: Observations
+        self,
+        grid: HemisphereGrid,
+        day: float,
+        field: np.ndarray,
+        sampled: np.ndarray,
+        seen: Observations,
     ) -> tuple[Status, dict[str, np.ndarray | float]]:
         """Eq. 16 and 17, in Legendre polynomials because powers are nearly dependent."""
         if len(seen) <= self.order + 1:
@@ -143,8 +151,10 @@ class Classic(Method):
         fit = least_squares(legvander(sampled / 90, self.order), seen.value, errors)
         if fit is None:
             return Status.SINGULAR_FIT, {}
-        predicted = fit.predict(legvander(field / 90, self.order))
-        tracer, error = np.where(own_nodes(grid, self.hemisphere), predicted, np.nan)
+        tracer, error = fit.predict(legvander(field / 90, self.order))
+        checks = Checks(seen, fit.misfit, fit.leverage)
+        error = np.sqrt(error**2 + omitted_variance(grid, day, tracer, checks))
+        tracer, error = np.where(own_nodes(grid, self.hemisphere), (tracer, error), np.nan)
         return Status.OK, {"tracer": tracer, "standard_error": error, "residual": fit.residual}
 
 

@@ -36,6 +36,7 @@ _MOST_ROUNDS = 8
 class Posterior:
     coefficients: np.ndarray  # (knot, term)
     misfit: np.ndarray  # (observation,) value less the fit
+    noise: np.ndarray  # (observation,) the variance that each value was given
     cost: float  # minus the logarithm of the marginal likelihood, but for a constant
     factor: np.ndarray  # lower banded Cholesky factor of the coefficients' precision
 
@@ -86,19 +87,23 @@ class DriftingFit:
         misfit = self.values - np.einsum("ot,ot->o", self.terms, coefficients[self.knot])
         squares = np.sum(misfit**2 / noise) + np.sum(coefficients * (prior @ coefficients))
         volume = np.log(noise).sum() + 2 * np.log(factor[0]).sum() - count * log_determinant
-        return Posterior(coefficients, misfit, (squares + volume) / 2, factor)
+        return Posterior(coefficients, misfit, noise, (squares + volume) / 2, factor)
 
     def left_out(self, parameters: Parameters) -> tuple[np.ndarray, np.ndarray]:
         """Each value less what the others predict for it, and the variance of that prediction."""
         posterior = self.posterior(parameters)
-        fitted = np.concatenate(
+        fitted = self.fitted_variance(posterior)
+        independence = np.maximum(1 - fitted / posterior.noise, 1e-12)
+        return posterior.misfit / independence, fitted / independence
+
+    def fitted_variance(self, posterior: Posterior) -> np.ndarray:
+        """That of the fit at each observation."""
+        return np.concatenate(
             [
                 np.sum(self.terms[rows] @ posterior.covariance(knot) * self.terms[rows], axis=1)
                 for knot, rows in enumerate(self._rows)
             ]
         )
-        independence = np.maximum(1 - fitted / (self.variance + parameters.extra**2), 1e-12)
-        return posterior.misfit / independence, fitted / independence
 
     @cached_property
     def _rows(self) -> list[slice]:

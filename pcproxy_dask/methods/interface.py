@@ -97,6 +97,9 @@ class Method(Options):
     date_by_date: ClassVar[bool] = False
     """Whether any part of a segment's dates can be solved without the rest."""
 
+    lasting_preparation: ClassVar[bool] = True
+    """Whether a segment's share of the preparation also serves dates somewhat after its own."""
+
     uses_maps: ClassVar[bool] = True
 
     @property

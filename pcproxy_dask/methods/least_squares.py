@@ -12,7 +12,13 @@ _RANK_TOLERANCE = 1e-5
 class Fit:
     coefficients: np.ndarray  # (term,)
     covariance_root: np.ndarray  # (term, any): times its transpose, the coefficients' covariance
-    residual: float  # root mean square of the observations less the fit, unweighted
+    misfit: np.ndarray  # (observation,) each value less the fit
+    leverage: np.ndarray  # (observation,) the share of each value in its own fit
+
+    @property
+    def residual(self) -> float:
+        """The root mean square of the misfit, unweighted."""
+        return float(np.sqrt(np.mean(self.misfit**2)))
 
     def predict(self, terms: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The fitted value and its standard error (point,), given the terms (point, term)."""
@@ -21,7 +27,9 @@ class Fit:
 
     def part(self, terms: slice) -> "Fit":
         """The fit's share in some of its terms."""
-        return Fit(self.coefficients[terms], self.covariance_root[terms], self.residual)
+        return Fit(
+            self.coefficients[terms], self.covariance_root[terms], self.misfit, self.leverage
+        )
 
 
 def least_squares(
@@ -47,7 +55,7 @@ def least_squares(
     coefficients = inverse @ (left.T @ (values * weights))
     misfit = values - design @ coefficients
     scatter = np.linalg.norm(misfit * weights) / np.sqrt(count - terms)
-    return Fit(coefficients, scatter * inverse, float(np.sqrt(np.mean(misfit**2))))
+    return Fit(coefficients, scatter * inverse, misfit, np.sum(left**2, axis=1))
 
 
 def _weights(errors: np.ndarray) -> np.ndarray:

@@ -20,6 +20,7 @@ from pcproxy_dask.methods.interface import (
     Variable,
 )
 from pcproxy_dask.methods.least_squares import Fit, least_squares
+from pcproxy_dask.methods.omitted import Checks, omitted_variance
 from pcproxy_dask.methods.problem import Observations, Problem
 from pcproxy_dask.methods.sampling import carried, sample_series
 from pcproxy_dask.sphere.hemispheres import HemisphereGrid
@@ -27,6 +28,9 @@ from pcproxy_dask.transport.masked import MaskedChain
 from pcproxy_dask.transport.protocol import Chain
 from pcproxy_dask.transport.span import Span
 from pcproxy_dask.transport.triplets import Triplets, working_bytes
+
+Values = dict[str, np.ndarray | float]
+Outcome = tuple[Fit, Checks] | Status
 
 
 @dataclass(frozen=True)
@@ -46,6 +50,7 @@ class PrincipalComponents(Method):
     citation: ClassVar[str] = (
         "Mills, P. (2024). PC Proxy: a method for dynamical tracer reconstruction."
     )
+    revision: ClassVar[int] = 2
     joint: ClassVar[bool] = True
     date_by_date: ClassVar[bool] = True
 
@@ -163,7 +168,9 @@ class PrincipalComponents(Method):
             for level, isentrope in enumerate(problem.isentropes):
                 outcome = outcomes[level]
                 status = outcome if isinstance(outcome, Status) else Status.OK
-                values = self._values(problem.grid, patterns[level], outcome) if patterns else {}
+                values = self._decomposition(patterns[level].triplets) if patterns else {}
+                if not isinstance(outcome, Status):
+                    values |= self._fields(problem.grid, day, patterns[level], *outcome)
                 yield Estimate(float(day), isentrope.theta, status, int(counts[level]), values)
 
     def window(self, day: float, problem: Problem) -> Span:
@@ -197,10 +204,10 @@ class PrincipalComponents(Method):
             sampled = sample_series(problem.grid, series, window.start, problem.step_days, seen)
             yield Patterns(triplets, initial, series[step(day) - step(window.start)], sampled)
 
-    def _fit(self, patterns: list[Patterns], seen: Observations) -> list[Fit | Status]:
+    def _fit(self, patterns: list[Patterns], seen: Observations) -> list[Outcome]:
         """Each isentrope's fit, or why it has none. Columns tie some isentropes together."""
         levels = seen.weights.shape[1]
-        outcomes: list[Fit | Status] = [Status.TOO_FEW_OBSERVATIONS] * levels
+        outcomes: list[Outcome] = [Status.TOO_FEW_OBSERVATIONS] * levels
         terms = self.components + self.constant
         for group, rows in _tied_groups(seen.weights != 0):
             if len(rows) <= terms * len(group):
@@ -218,27 +225,32 @@ class PrincipalComponents(Method):
                 elif fit is None or not all(each.resolved for each in triplets):
                     outcomes[level] = Status.SINGULAR_FIT
                 else:
-                    outcomes[level] = fit.part(slice(place * terms, (place + 1) * terms))
+                    own = fit.part(slice(place * terms, (place + 1) * terms))
+                    fitted = patterns[level].sampled[rows] @ own.coefficients
+                    checks = Checks(seen[rows], fit.misfit, fit.leverage)
+                    outcomes[level] = own, checks.on_isentrope(level, fitted)
         return outcomes
 
-    def _values(
-        self, grid: HemisphereGrid, patterns: Patterns, fit: Fit | Status
-    ) -> dict[str, np.ndarray | float]:
-        triplets = patterns.triplets
+    def _decomposition(self, triplets: Triplets) -> Values:
         if not triplets.converged:
             return {}
-        values: dict[str, np.ndarray | float] = {"singular_value": triplets.values}
+        values: Values = {"singular_value": triplets.values}
         if self.save_vectors:
             signs = np.where(np.sum(triplets.left**3, axis=0) < 0, np.float32(-1), np.float32(1))
             values["left_vector"] = (triplets.left * signs).T
             values["right_vector"] = (triplets.right * signs).T
-        if isinstance(fit, Fit):
-            tracer, error = fit.predict(patterns.final)
-            elsewhere = ~own_nodes(grid, self.hemisphere)
-            tracer[elsewhere] = error[elsewhere] = np.nan
-            values |= {"tracer": tracer, "standard_error": error, "residual": fit.residual}
-            if self.save_initial:
-                values["initial_tracer"] = patterns.initial @ fit.coefficients
+        return values
+
+    def _fields(
+        self, grid: HemisphereGrid, day: float, patterns: Patterns, fit: Fit, checks: Checks
+    ) -> Values:
+        tracer, error = fit.predict(patterns.final)
+        error = np.sqrt(error**2 + omitted_variance(grid, day, tracer, checks))
+        elsewhere = ~own_nodes(grid, self.hemisphere)
+        tracer[elsewhere] = error[elsewhere] = np.nan
+        values: Values = {"tracer": tracer, "standard_error": error, "residual": fit.residual}
+        if self.save_initial:
+            values["initial_tracer"] = patterns.initial @ fit.coefficients
         return values
 
 

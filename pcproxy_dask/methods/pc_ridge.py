@@ -28,6 +28,7 @@ class RidgeComponents(Method):
 
     name: ClassVar[str] = "pc-ridge"
     citation: ClassVar[str] = "Mills, P. (2012). Principal component proxy tracer analysis."
+    revision: ClassVar[int] = 2
     segment_days: ClassVar[float] = 16.0
     joint: ClassVar[bool] = True
     date_by_date: ClassVar[bool] = True
@@ -85,11 +86,9 @@ class RidgeComponents(Method):
         for day, seen in windows.items():
             patterns = [next(stream) for stream in streams if day in wanted]
             converged = all(each.triplets.converged for each in patterns)
-            fields = (
-                list(fit_window(day, self.window_days, patterns, seen))
-                if patterns and converged
-                else []
-            )
+            fields = []
+            if patterns and converged:
+                fields = list(fit_window(problem.grid, day, self.window_days, patterns, seen))
             for level, isentrope in enumerate(problem.isentropes):
                 count = int(np.count_nonzero(seen.weights[:, level]))
                 if count < _FEWEST_OBSERVATIONS:

@@ -5,19 +5,19 @@ from dataclasses import replace
 
 import numpy as np
 
-from pcproxy_dask.methods.drifting_fit import DriftingFit, Parameters, fit_robustly
-from pcproxy_dask.methods.pc import Patterns
+from pcproxy_dask.methods.drifting_fit import DriftingFit, fit_robustly
+from pcproxy_dask.methods.omitted import Checks, omitted_variance
+from pcproxy_dask.methods.pc import Patterns, Values
 from pcproxy_dask.methods.problem import Observations
 from pcproxy_dask.methods.screening import centre_and_spread, is_signed
+from pcproxy_dask.sphere.geometry import Grid
 
 _KNOTS = 15  # across the window, with the date at the middle one
 _LARGEST_ANOMALY = 1e3  # in spreads; anything wilder is ignored just the same
 
-Values = dict[str, np.ndarray | float]
-
 
 def fit_window(
-    day: float, window_days: float, patterns: Sequence[Patterns], seen: Observations
+    grid: Grid, day: float, window_days: float, patterns: Sequence[Patterns], seen: Observations
 ) -> Iterator[Values]:
     """What is stored for each isentrope. All of them are fitted at once."""
     seen = _as_averages(seen)
@@ -27,30 +27,37 @@ def fit_window(
     )
     interval = window_days / (_KNOTS - 1)
     anomalies = (seen.value - seen.weights @ means) / spread
-    parameters, posterior, wild = fit_robustly(
-        DriftingFit(
-            terms=terms,
-            values=np.clip(anomalies, -_LARGEST_ANOMALY, _LARGEST_ANOMALY),
-            variance=(seen.error / spread) ** 2,
-            knot=np.rint((seen.day - day) / interval).astype(int) + _KNOTS // 2,
-            knot_count=_KNOTS,
-        )
+    stated = DriftingFit(
+        terms=terms,
+        values=np.clip(anomalies, -_LARGEST_ANOMALY, _LARGEST_ANOMALY),
+        variance=(seen.error / spread) ** 2,
+        knot=np.rint((seen.day - day) / interval).astype(int) + _KNOTS // 2,
+        knot_count=_KNOTS,
     )
-    coefficients = posterior.coefficients[_KNOTS // 2]
-    covariance = posterior.covariance(_KNOTS // 2)
-    floor = _floor(seen[~wild], spread * parameters.extra)
-    for level, own in enumerate(np.split(np.arange(len(coefficients)), len(patterns))):
-        final, touched = (
-            _terms(patterns[level].final, patterns[level]),
-            seen.weights[:, level] != 0,
-        )
-        variance = _error_variance(final, covariance[np.ix_(own, own)], parameters)
-        misfit = posterior.misfit[touched & ~wild]
+    parameters, posterior, wild = fit_robustly(stated)
+    # What the misfits have in common is part of the omitted variance, so it is not counted here.
+    plain = replace(stated, variance=np.where(wild, posterior.noise, stated.variance))
+    covariance = plain.posterior(parameters).covariance(_KNOTS // 2)
+    leverage = stated.fitted_variance(posterior) / posterior.noise
+    checks = Checks(seen[~wild], spread * posterior.misfit[~wild], leverage[~wild])
+    floor = _floor(checks.seen, spread * parameters.extra)
+    for level, own in enumerate(np.split(np.arange(terms.shape[1]), len(patterns))):
+        each, touched = patterns[level], seen.weights[:, level] != 0
+        final, coefficients = _terms(each.final, each), spread * posterior.coefficients[:, own]
+        tracer = np.maximum(means[level] + final @ coefficients[_KNOTS // 2], floor)
+        variance = spread**2 * np.sum(final @ covariance[np.ix_(own, own)] * final, axis=1)
+        misfit = checks.misfit[touched[~wild]]
+        if len(misfit):
+            fitted = np.sum(_terms(each.sampled, each) * coefficients[stated.knot], axis=1)
+            own_checks = checks.on_isentrope(level, means[level] + fitted[~wild])
+            variance += omitted_variance(grid, day, tracer, own_checks)
+        else:  # nothing bears the fit out
+            variance += spread**2 + tracer**2
         yield {
-            "tracer": np.maximum(means[level] + spread * final @ coefficients[own], floor),
-            "standard_error": spread * np.sqrt(variance),
-            "singular_value": patterns[level].triplets.values,
-            "residual": spread * np.sqrt(np.mean(misfit**2)) if len(misfit) else np.nan,
+            "tracer": tracer,
+            "standard_error": np.sqrt(variance),
+            "singular_value": each.triplets.values,
+            "residual": np.sqrt(np.mean(misfit**2)) if len(misfit) else np.nan,
             "extra_error": spread * parameters.extra,
             "memory": interval * parameters.memory,
             "outlier_count": float(np.count_nonzero(touched & wild)),
@@ -85,18 +92,6 @@ def _means_and_spread(seen: Observations) -> tuple[np.ndarray, float]:
         means += np.linalg.lstsq(seen.weights, anomalies, rcond=0.01)[0]
         spread = max(centre_and_spread(seen.value - seen.weights @ means)[1], spread / 100)
     return means, spread
-
-
-def _error_variance(terms: np.ndarray, covariance: np.ndarray, fitted: Parameters) -> np.ndarray:
-    """That of the field (node,), as a share of the observations' variance.
-
-    To the fit's own it adds what no component holds: the extra error, which measures that at the
-    observations, and the whole variance in so far as they have left the prior unchanged.
-    """
-    posterior = np.sum(terms @ covariance * terms, axis=1)
-    prior = fitted.amplitude**2 * np.sum(terms**2, axis=1)
-    unseen = np.divide(posterior, prior, out=np.ones_like(posterior), where=prior > 0)
-    return posterior + fitted.extra**2 + unseen
 
 
 def _floor(seen: Observations, extra_error: float) -> float:

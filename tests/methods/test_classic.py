@@ -53,9 +53,10 @@ def test_the_fit_is_numpys_polynomial_in_equivalent_latitude(order, weighted):
     found = estimate(observations, order=order, weighted=weighted)
     assert found.observation_count == len(seen)
     assert found.values["tracer"] == pytest.approx(terms @ powers, abs=1e-4)
-    assert found.values["standard_error"] == pytest.approx(
-        np.sqrt(np.sum(terms @ covariance * terms, axis=1)), rel=1e-3
-    )
+    assert np.all(found.values["standard_error"] ** 2 > np.sum(terms @ covariance * terms, axis=1))
+    truth = 2 + GRID.points[:, 2] + np.sin(lat_lon(GRID.points)[1] / 57)
+    within = np.abs(found.values["tracer"] - truth) < 2 * found.values["standard_error"]
+    assert np.average(within, weights=GRID.areas) > 0.9
 
 
 @pytest.mark.parametrize("step_days", [1.0, 0.5])
@@ -115,3 +116,5 @@ def test_the_twin_is_within_a_tenth_of_the_reference_figures():
     found = twin.scores(estimates, twin.air().grid)
     for name, reference in {"sondes": 0.530, "polar": 0.631, "globe": 0.703}.items():
         assert found[name] <= 1.1 * reference
+    assert 0.85 < found["polar_within"] < 0.995
+    assert 0.85 < found["globe_within"] < 0.995

@@ -235,6 +235,8 @@ def test_the_twins_reference_figures(vectors, sondes):
     assert scores["sondes"] == pytest.approx(sondes, rel=0.02)
     if vectors == "right":
         assert scores["polar"] == pytest.approx(0.789, rel=0.02)
+    assert 0.85 < scores["polar_within"] < 0.995
+    assert 0.85 < scores["globe_within"] < 0.995
     october_18 = found[22].values["singular_value"]
     np.testing.assert_allclose(october_18, [1.144, 0.996, 0.849, 0.802, 0.720], rtol=0.005)
 

@@ -118,3 +118,5 @@ def test_the_twin_is_within_a_tenth_of_the_reference_figures():
     for name, reference in {"sondes": 0.421, "polar": 0.540, "globe": 0.657}.items():
         assert found[name] <= 1.1 * reference
     assert found["lowest"] >= 0
+    assert 0.85 < found["polar_within"] < 0.995
+    assert 0.85 < found["globe_within"] < 0.995

@@ -5,7 +5,6 @@ from collections.abc import Iterator
 import numpy as np
 
 from pcproxy_dask.errors import warn
-from pcproxy_dask.methods.hemisphere import warn_if_one_sided
 from pcproxy_dask.methods.interface import (
     Arrays,
     Estimate,
@@ -22,6 +21,7 @@ from pcproxy_dask.methods.inversion.weights import (
     with_errors,
 )
 from pcproxy_dask.methods.inversion.window import Window
+from pcproxy_dask.methods.omitted import unobserved_variance
 from pcproxy_dask.methods.problem import Observations, Problem
 from pcproxy_dask.transport.span import Span
 
@@ -54,7 +54,6 @@ def reconstruct(
         yield from (Estimate(day, theta, Status.TOO_FEW_OBSERVATIONS, 0) for day in dates)
         return
 
-    warn_if_one_sided(observations, method.name)
     window = Window.over(span, problem.isentrope.winds(span), method.refinement)
     samples = Samples.of(with_errors(observations, prepared["error"][0]), window)
     penalty = Penalty(window, samples, Weights(*prepared["weights"]))
@@ -81,9 +80,11 @@ def reconstruct(
 
     errors = standard_errors(penalty, fields)
     for day, time in zip(dates, window.nearest_times(dates), strict=True):
+        tracer = window.field_on(day, fields)
+        unobserved = unobserved_variance(window.grid, day, tracer, observations)
         values = {
-            "tracer": window.field_on(day, fields),
-            "standard_error": errors[time, window.grid.rings],
+            "tracer": tracer,
+            "standard_error": np.sqrt(errors[time, window.grid.rings] ** 2 + unobserved),
             "window_edge_distance": min(day - span.start, span.end - day),
         }
         yield Estimate(day, theta, Status.OK, len(observations), diagnostics | values)

@@ -35,6 +35,7 @@ class Inversion(Method):
     citation: ClassVar[str] = (
         "Juckes, M. N. (2005), direct inversion, Atmos. Chem. Phys. Discuss., 5, 8879–8923"
     )
+    revision: ClassVar[int] = 2
     uses_maps: ClassVar[bool] = False
 
     refinement: int = Field(5, ge=3, le=7)

@@ -49,6 +49,15 @@ def test_a_moving_tracer_is_recovered_within_the_noise_and_its_stated_error():
         assert set(Inversion().diagnostics()) - set(estimate.values) == {"overlap_difference"}
 
 
+def test_a_hemisphere_without_observations_is_admitted_to_be_unknown():
+    seen = OBSERVATIONS.during(Span(5, 7))
+    (found,) = analyse(seen[seen.points[:, 2] < -0.5], record=Span(5, 7), **FIXED)
+    stated, z = found.values["standard_error"], GRID.points[:, 2]
+    within = np.abs(found.values["tracer"] - tracer(GRID.points, 6)) < 2 * stated
+    assert within[z > 0].mean() > 0.9
+    assert stated[z > 0].min() > 3 * np.median(stated[z < -0.6])
+
+
 @pytest.mark.parametrize("stated", [1, np.nan])
 def test_the_result_is_the_same_in_any_unit(stated):
     few = OBSERVATIONS.during(Span(5, 7))
