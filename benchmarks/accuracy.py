@@ -113,7 +113,9 @@ def print_table(run_file, case):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("cases", nargs="*", default=CASES, help=", ".join(CASES))
+    parser.add_argument(
+        "cases", nargs="*", default=["occultation", "limb", "polar"], help=", ".join(CASES)
+    )
     parser.add_argument("--methods", nargs="+", help="in place of each case's own")
     options = parser.parse_args()
     for name in options.cases:

@@ -15,12 +15,12 @@ from pcproxy_dask.methods.screening import centre_and_spread
 from pcproxy_dask.sphere.geometry import Grid
 from pcproxy_dask.sphere.hemispheres import HemisphereGrid
 
-_REACH = np.radians(22)  # of what an observation tells
+_REACH = np.radians(18)  # of what an observation tells
 _MEMORY_DAYS = 30.0  # count as that distance
 _ZONAL = 0.4  # air mixes round a circle of latitude, so distances along one count for less
 # Unobserved air may differ by a share of the observed level, however uniform that is. The share
 # grows at distances that only an unobserved hemisphere has: it is in another season.
-_DOUBT_DISTANCES, _DOUBT_SHARES = np.radians([70, 100]), (0.2, 2.0)
+_DOUBT_DISTANCES, _DOUBT_SHARES = np.radians([70, 100]), (0.1, 2.0)
 
 _NEIGHBOURHOOD = np.radians(12)  # over which misfits are averaged
 _BORROWED = 3.0  # the mean of all misfits counts for so many in each neighbourhood
@@ -57,17 +57,15 @@ def omitted_variance(grid: Grid, day: float, field: np.ndarray, checks: Checks) 
     bins, distances = _squared_distances(checks.seen, day)
     centre, spread = centre_and_spread(checks.seen.value)
     truncated = _truncation_variance(checks, bins, distances, spread)
-    unknown, unseen = _ignorance(distances, centre, spread)
-    return _refined(grid, truncated + unseen) + _refined(grid, unknown) * (field - centre) ** 2
+    return _with_ignorance(truncated, grid, field, distances, centre, spread)
 
 
 def unobserved_variance(
     grid: Grid, day: float, field: np.ndarray, seen: Observations
 ) -> np.ndarray:
     """The part of `omitted_variance` that grows with the distance from any observation."""
-    centre, spread = centre_and_spread(seen.value)
-    unknown, unseen = _ignorance(_squared_distances(seen, day)[1], centre, spread)
-    return _refined(grid, unseen) + _refined(grid, unknown) * (field - centre) ** 2
+    _, distances = _squared_distances(seen, day)
+    return _with_ignorance(0.0, grid, field, distances, *centre_and_spread(seen.value))
 
 
 def _truncation_variance(
@@ -88,17 +86,23 @@ def _truncation_variance(
     return spread**2 * np.maximum(squares - noises, _LEAST_SHARE * squares) / count
 
 
-def _ignorance(
-    distances: np.ndarray, centre: float, spread: float
-) -> tuple[np.ndarray, np.ndarray]:
-    """The share (coarse node,) of the tracer that is unknown, and that share of its variance.
+def _with_ignorance(
+    variance: np.ndarray | float,
+    grid: Grid,
+    field: np.ndarray,
+    distances: np.ndarray,
+    centre: float,
+    spread: float,
+) -> np.ndarray:
+    """A variance (coarse node,) on the field's own grid, with that of what no observation reaches.
 
-    What is unknown is drawn about the observations' centre, so it also misses a field that is not.
+    There the field errs by the observations' spread, or by as much as it strays from their centre.
     """
     nearest = np.sqrt(np.maximum(distances.min(axis=0), 0), dtype=float)
     unknown = np.expm1(-((nearest / _REACH) ** 2)) ** 2
-    doubt = np.interp(nearest, _DOUBT_DISTANCES, _DOUBT_SHARES)
-    return unknown, unknown * (spread**2 + (doubt * centre) ** 2)
+    doubt = centre * np.interp(nearest, _DOUBT_DISTANCES, _DOUBT_SHARES)
+    straying = np.maximum((field - centre) ** 2, spread**2)
+    return _refined(grid, variance + unknown * doubt**2) + _refined(grid, unknown) * straying
 
 
 def _squared_distances(seen: Observations, day: float) -> tuple[np.ndarray, np.ndarray]:
