@@ -25,8 +25,16 @@ _HDF5 = b"\x89HDF\r\n\x1a\n"
 _HDF4 = b"\x0e\x03\x13\x01"
 _CLASSIC = (b"CDF\x01", b"CDF\x02")
 _HDF4_SECONDS = 60
-_CODING = ("_FillValue", "missing_value", "scale_factor", "add_offset")
-_OTHER_FILLS = ("VAR_FILL_VALUE", "MissingValue")  # GEOMS and HDF-EOS
+_CODING = {  # attributes, and the names under which the CF decoder knows them
+    **{
+        key: key
+        for key in ("_FillValue", "missing_value", "scale_factor", "add_offset", "_Unsigned")
+    },
+    "VAR_FILL_VALUE": "missing_data",  # GEOMS
+    "MissingValue": "fmissing_value",  # HDF-EOS
+}
+_VALID_RANGE = {key: key for key in ("valid_range", "valid_min", "valid_max")}
+_LARGEST = 1e30  # more is a fill, declared or not
 
 
 def is_container(document: Document) -> bool:
@@ -77,7 +85,9 @@ class Container(ABC):
 
     def unit(self, name: str) -> str | None:
         """None if the variable states none."""
-        keys = (key for key in ("units", "Units", "VAR_UNITS") if key in self.attributes(name))
+        keys = (
+            key for key in ("units", "Units", "unit", "VAR_UNITS") if key in self.attributes(name)
+        )
         return next((self.text(key, name) for key in keys), None)
 
     def raw(self, name: str) -> np.ndarray:
@@ -89,29 +99,22 @@ class Container(ABC):
             )
         return self._load(name)
 
-    def numbers(self, name: str) -> np.ndarray:
-        """A variable in float64, unpacked, with NaN for the fill values that it declares."""
+    def numbers(self, name: str, in_valid_range: bool = True) -> np.ndarray:
+        """A variable in float64, unpacked, with NaN for what is missing."""
         import xarray as xr
 
-        values, stated = self.raw(name), self.attributes(name)
-        coding = {key: _number(stated[key]) for key in _CODING if key in stated}
-        fills = [coding.pop(key) for key in _CODING[:2] if key in coding]
-        fills += [_number(stated[key]) for key in _OTHER_FILLS if key in stated]
-        missing = np.zeros(values.shape, bool)
-        if values.dtype.kind == "f":
-            missing |= ~(np.abs(values) < 1e30)  # such as netCDF's fill of what was never written
-        for fill in fills:
-            missing |= np.isin(
-                values, fill.astype(values.dtype if values.dtype.kind == "f" else float)
-            )
-        variable = xr.Variable([f"axis{at}" for at in range(values.ndim)], values, coding)
-        unpacked = xr.conventions.decode_cf_variable(name, variable).to_numpy()
-        return np.where(missing, np.nan, unpacked.astype(float))
+        from pcproxy_dask.sources.gridded.cf import Decoder
+        from pcproxy_dask.sources.gridded.reading import Reading
 
-
-def _number(attribute: object) -> np.ndarray:
-    values = np.squeeze(np.asarray(attribute))
-    return values if values.dtype.kind in "fiu" else values.astype(float)
+        stored, stated = self.raw(name), self.attributes(name)
+        stored = stored.astype(stored.dtype.newbyteorder("="), copy=False)
+        keys = _CODING | (_VALID_RANGE if in_valid_range else {})
+        coding = {as_cf: stated[key] for key, as_cf in keys.items() if key in stated}
+        variable = xr.Variable("point", stored.ravel(), coding)
+        values = Decoder.of(variable, f"{self.document.name}: {name}", Reading())(
+            stored, np.float64
+        )
+        return np.where(np.abs(values) < _LARGEST, values, np.nan)
 
 
 class _Hdf5(Container):

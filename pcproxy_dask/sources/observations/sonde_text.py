@@ -49,6 +49,11 @@ class SondeText:
     def ascent(self, fills: list[float], stated: Stated, percent: np.ndarray | None) -> Profiles:
         """The flight, without the `fills`. `percent` is the ozone's uncertainty."""
         by_unit = {each.key: each for each in reversed(self.table.headings)}  # air before pump
+        if by_unit["c"].index > by_unit["mpa"].index:
+            raise InputError(
+                f"{self.document.name} has no air temperature in the unit C before its ozone. "
+                "Use the archive's own file."
+            )
         columns = np.array(
             [read_numbers(self.table, by_unit[unit]) for unit in _UNITS if unit in by_unit]
         )

@@ -94,9 +94,9 @@ def ascent(
     valid = _within(pressure, _PRESSURES) & _within(temperature, _TEMPERATURES)
     levels = np.flatnonzero(valid)
     if len(levels) > 1:
-        if _burst(pressure[levels]) == 1 and pressure[levels[0]] < pressure[levels[-1]]:
+        if burst(pressure[levels]) == 1 and pressure[levels[0]] < pressure[levels[-1]]:
             levels = levels[::-1]  # listed from the top down
-        levels = levels[: _burst(pressure[levels]) + 1]
+        levels = levels[: burst(pressure[levels]) + 1]
     levels = levels[_is_measured(partial[levels])]
     error = np.full(len(partial), np.nan) if partial_error is None else partial_error
     time, lon, lat = (np.array([each]) for each in launch)
@@ -174,7 +174,7 @@ def _is_steady(pressure: np.ndarray) -> np.ndarray:
     return steady
 
 
-def _burst(pressure: np.ndarray) -> int:
+def burst(pressure: np.ndarray) -> int:
     """The top row, judged by pairs of rows so that one mistyped pressure cannot pass for it."""
     return int(np.argmin(np.maximum(pressure[:-1], pressure[1:]))) + 1
 

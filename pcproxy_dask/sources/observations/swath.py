@@ -81,7 +81,8 @@ class Swath:
             ) from None
 
     def on_levels(self, name: str, by_profile: bool = False) -> np.ndarray:
-        values = self.file.numbers(name)
+        # A longitude's stated range is often left from the other convention.
+        values = self.file.numbers(name, in_valid_range=not by_profile)
         values[values == self.layout.fill] = np.nan
         return self.spread(name, values, by_profile)
 
@@ -145,6 +146,8 @@ class Swath:
         pressure, temperature = air or self.air()
         is_density = quantities.per_cm3(self.unit(self.layout.value)) is not None
         value, error = self._amounts(quantities.per_cm3 if is_density else _in_ppmv)
+        if len(pressure) == 1:
+            pressure = _without_descent(pressure[0])[None]
         upward = np.argsort(-pressure, axis=1)
 
         def ordered(levels: np.ndarray) -> np.ndarray:
@@ -196,6 +199,19 @@ class Swath:
             f"{self.file.document.name}: {name} {finding}, so its unit cannot be "
             f"'{self.unit(name)}'. Mend the unit."
         )
+
+
+def _without_descent(pressure: np.ndarray) -> np.ndarray:
+    """NaN after the top of a profile that rises and then falls, as a balloon's may."""
+    known = np.flatnonzero(pressure > 0)
+    if len(known) > 2:
+        top = sondes.burst(pressure[known])
+        if (
+            min(pressure[known[0]], pressure[known[-1]])
+            > 1.1 * pressure[known[top - 1 : top + 1]].max()
+        ):
+            return np.where(np.arange(len(pressure)) > known[top], np.nan, pressure)
+    return pressure
 
 
 def _in_ppmv(unit: str) -> float | None:

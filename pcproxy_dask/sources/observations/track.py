@@ -16,6 +16,7 @@ from pcproxy_dask.sources.tables.numbers import without_fills
 _LONGEST_STEP = 600  # s, between two samples that a crossing is interpolated from
 _WIDEST_STEP = 20  # K, likewise
 _ON_ISENTROPE = 0.01  # K; a sample so near is used as it is
+_GRAZING = 1.0  # K, likewise on a path that never crosses it
 
 
 @dataclass(frozen=True)
@@ -74,5 +75,7 @@ def _on_isentrope(samples: np.ndarray, theta: float) -> np.ndarray:
     crossings = before[:, at] - step[:, at] * offset[at] / step[3, at]
     crossings[1] %= 360
     rows = np.hstack([samples[:, side == 0], crossings])
+    if not rows.size:
+        rows = samples[:, np.abs(offset) <= _GRAZING]
     rows[3] = theta
     return rows

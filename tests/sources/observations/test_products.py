@@ -173,7 +173,7 @@ def test_flags_of_poam_sbuv_and_sage3(tmp_path):
         (lambda path: products.ace_fts_occultation(path, version="1.0"), "a", "1.0"),
         (lambda path: products.poam3(path, products.hdf5), "poam2_ver6_sh_199408.hdf", "6"),
         (products.sage3, "g3b.ssp.2022062949SSv06.00", "6.0"),
-        (lambda path: products.hdf5(path, {"o3_ao3": [1]}), "a", "6"),
+        (lambda path: products.hdf5(path, {"derived_aerosol_flag": [1]}), "a", "6"),
         (lambda path: saved(path, products.sage3_binary(6.0)), "a", "6.00"),
         (lambda path: products.sbuv(path, version="8.7"), "a", "8.7"),
     ],
@@ -194,6 +194,19 @@ def test_an_unknown_version_is_refused(tmp_path, write, name, version):
 )
 def test_names_units_and_ranges_are_checked(tmp_path, variables, message):
     assert message in refusal(made_up.harp(tmp_path / "a", **variables))
+
+
+@pytest.mark.parametrize(("fill", "valid"), [(-32767, {}), (20000, {"valid_max": np.int16(19000)})])
+def test_packing_and_what_netcdf_marks_as_invalid(tmp_path, fill, valid):
+    packed = np.where(KM > 22, fill, np.round(PPMV * 1000)).astype("i2")
+    ozone = (("time", "vertical"), [packed], {"units": "ppmv", "scale_factor": 0.001, **valid})
+    east = ("time", [LON + 360], {"valid_max": 180.0})
+    reading = read(
+        made_up.harp(tmp_path / "a", O3_volume_mixing_ratio=ozone, longitude=east),
+        thetas=[500, 700],
+    )
+    assert reading.table["value"].tolist() == pytest.approx([3.0], abs=1e-3)
+    assert reading.dropped == {"missing or screened out at 700 K": 1}
 
 
 STATION = {"latitude": None, "longitude": None, "O3_volume_mixing_ratio": None}
@@ -220,6 +233,18 @@ def test_harp_from_the_ground(tmp_path, variables):
     (row,) = read(made_up.harp(tmp_path / "a", **(STATION | variables))).table.itertuples()
     assert (row.value, row.lon, row.lat) == pytest.approx((3.0, LON + 360, LAT))
     assert row.time == pd.Timestamp("2005-01-23 11:30")
+
+
+def test_the_descent_of_a_balloon_that_gives_a_mixing_ratio_is_left_out(tmp_path):
+    variables = {
+        "pressure": ("vertical", np.append(PRESSURE, PRESSURE[::-1] * 1.02), {"units": "hPa"}),
+        "O3_volume_mixing_ratio": ("vertical", np.append(PPMV, PPMV[::-1] / 2), {"units": "ppmv"}),
+    }
+    path = tmp_path / "a"
+    when = {"datetime": ((), 1849.5, {"units": "days since 2000-01-01"})}
+    dataset = xr.Dataset(variables | when | {"latitude": LAT, "longitude": LON})
+    dataset.assign_attrs(Conventions="HARP-1.0").to_netcdf(path, engine="scipy")
+    assert values(path) == [3.0]
 
 
 def test_geoms_spectrometer_with_its_first_guess_and_covariance(tmp_path):

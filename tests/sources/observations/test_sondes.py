@@ -106,6 +106,7 @@ def test_the_headers_of_shadoz_and_ames_are_compared_too(tmp_path):
         (made_up.ames().replace("(mPa)", "(DU)"), "the unit of 'Ozone partial pressure (DU)'"),
         (made_up.ames().replace("\n1\nA special", "\n-9\nA special"), "-9 where a count"),
         (made_up.ames().replace(" 2160", " 2110"), "only 1001 and 2160"),
+        (products.noaa().replace("K      C ", "K      K "), "no air temperature in the unit C"),
         (products.noaa() + products.noaa(), "after its first flight"),
     ],
 )
@@ -173,6 +174,16 @@ def test_an_aircraft_gives_each_crossing_but_none_across_a_gap(tmp_path):
         np.array([[2400, 180.4], [2400, 181.5]])
     )
     assert table["time"].astype(str).tolist() == ["2005-01-23 23:59:48", "2005-01-24 00:00:10"]
+
+
+def test_a_balloon_that_floats_near_the_isentrope_keeps_its_own_times(tmp_path):
+    air = {"Pressure, hPa": 30, "Temperature, K": np.array([600.3, 600.5, 603]) * 0.03 ** (2 / 7)}
+    text = icartt(PLACE | air | {"O3, ppmv": [4.0, 4.1, 4.2]}, [0, 7200, 14400])
+    table = read(saved(tmp_path / "a", text), thetas=[600]).table
+    assert (table["value"].tolist(), table["time"].dt.hour.tolist()) == ([4.0, 4.1], [0, 2])
+    assert read(tmp_path / "a").dropped == {
+        "on a path from 600 to 603 K that meets no isentrope": 3
+    }
 
 
 def test_icartt_asks_for_what_it_cannot_settle(tmp_path):

@@ -40,6 +40,10 @@ _LOOK_ALIKE = re.compile(
 _SECONDS = {"day": 86400, "hour": 3600, "minute": 60}  # a time is otherwise in seconds
 _LIMIT_FLAG = re.compile(r"[UL]LOD_FLAG *: *(-\d+)")  # beyond the limits of detection
 _ABOVE_AIRCRAFT = 40  # hPa
+_LEAST_RISE = (
+    0.5  # scale heights; a balloon that floats has a track, and no one launch stands for it
+)
+_LONGEST_ASCENT = 6 * 3600  # s, likewise
 
 
 def recognises(document: Document) -> bool:
@@ -56,8 +60,10 @@ def read(document: Document, species: str) -> Track | Profiles:
     pressure, temperature = file.air()
     in_mpa, in_ppmv = quantities.in_millipascals(gas.unit), conversion(gas.unit, "ppmv")
     is_sonde = in_mpa or "sonde" in file.source.lower() or (pressure < _ABOVE_AIRCRAFT).any()
-    has_air = np.isfinite(pressure + temperature).sum() > 2
-    if formula(species) == "o3" and is_sonde and has_air and (in_mpa or in_ppmv):
+    aloft = np.isfinite(pressure + temperature)
+    is_ascent = aloft.sum() > 2 and np.ptp(np.log(pressure[aloft])) > _LEAST_RISE
+    is_ascent &= np.ptp(seconds) < _LONGEST_ASCENT
+    if formula(species) == "o3" and is_sonde and is_ascent and (in_mpa or in_ppmv):
         to_mpa = in_mpa or (in_ppmv or 0) * pressure / 10
         first = np.argmax(np.isfinite(seconds + lon + lat))
         launch = (after(file.date, seconds[[first]])[0], lon[first], lat[first])

@@ -15,7 +15,7 @@ _FILLS = [99.9, 99.999, 999.9]
 
 
 def recognises(document: Document) -> bool:
-    has_columns = re.search(r"(?im)^[ \t]*Level[ \t]+Press\b", document.head)
+    has_columns = any({"hPa", "mPa"} <= set(line.split()) for line in document.head.split("\n"))
     return bool(has_columns and LAUNCH_DATE.search(document.head))
 
 

@@ -24,7 +24,7 @@ _GASES = {
     "h2o": f"{_PROFILES}Water Vapor Profiles/H2O",
     "no2": f"{_PROFILES}Nitrogen Dioxide Profiles/NO2",
 }
-_OTHER_VERSIONS = {"Section 5.0 - Altitude-based Data": "5.1", "o3_ao3": "6"}  # by what they hold
+_OTHER_VERSIONS = {"Section 5.0 - Altitude-based Data": "5.1", "derived_aerosol_flag": "6"}
 _KNOWN = "5.2 or 5.3"
 
 
