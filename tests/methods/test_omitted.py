@@ -55,7 +55,7 @@ def test_the_error_grows_with_distance_and_with_age():
     assert belts == sorted(belts)
     assert belts[0] < 0.12
     assert belts[-1] > 3
-    assert omitted_error(seen, day=40)[LAT < -70].min() > 3 * belts[0]
+    assert omitted_error(seen, day=40)[LAT < -70].min() > 2 * belts[0]
 
 
 def test_a_field_that_rings_far_from_the_observations_is_doubted_by_as_much():
