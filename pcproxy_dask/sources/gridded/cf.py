@@ -22,7 +22,7 @@ REAL_CALENDARS = ("standard", "gregorian", "proleptic_gregorian")
 WITHOUT_LEAP_DAYS = ("noleap", "365_day")
 FILL_ATTRIBUTES = ("_FillValue", "missing_value", "fmissing_value", "missing_data")
 
-_MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
+MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 _MONTHS_IN = {"month": 1, "mon": 1, "calendar_month": 1, "year": 12, "yr": 12, "calendar_year": 12}
 _MOMENT = re.compile(
     r"(?:(?P<packed>\d{8})|(?P<year>-?\d{1,4})(?:[-/.](?P<month>\d\d?)(?:[-/.](?P<day>\d\d?))?)?)"
@@ -216,7 +216,7 @@ def parse_moment(text: str) -> tuple[list[int], float]:
     """
     text = " ".join(text.lower().split())
     if named := re.match(r"(?:(\d\d?)[- ])?([a-z]{3})[a-z]*[- ](\d{4})", text, re.ASCII):
-        month = _MONTHS.index(named[2]) + 1 if named[2] in _MONTHS else 0
+        month = MONTHS.index(named[2]) + 1 if named[2] in MONTHS else 0
         text = f"{named[3]}-{month}-{named[1] or 1}{text[named.end() :]}"
     if not (found := _MOMENT.fullmatch(text)):
         raise ValueError(f"'{text}' is not a date")

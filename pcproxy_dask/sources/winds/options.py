@@ -36,14 +36,22 @@ class WindSource(Options):
     """Units that the files omit or misstate, as in { u = "knots", level = "Pa" }."""
 
     trust: tuple[Check, ...] = ()
-    """Checks to overrule, as in ["patches"], for winds that are right though they look wrong."""
+    """The [checks](checks.md) to overrule, as in ["patches"], for winds that only look wrong."""
 
     @property
     def reading(self) -> Reading:
         variables, units = ({str(k): v for k, v in d.items()} for d in (self.variables, self.units))
         return Reading(variables, units, self.mean_hours, self.trust, table="winds")
 
-    @field_validator("source", "trust", mode="before")
+    @field_validator("trust", mode="before")
+    @classmethod
+    def _tidy(cls, checks: object) -> object:
+        checks = checks.split(",") if isinstance(checks, str) else checks
+        if not isinstance(checks, list | tuple | set):
+            return checks
+        return sorted({str(check).strip().lower() for check in checks})
+
+    @field_validator("source", mode="before")
     @classmethod
     def _accept_one(cls, source: object) -> object:
         return (os.fspath(source),) if isinstance(source, str | os.PathLike) else source
