@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from pcproxy_dask.methods.problem import Observations, Problem
+from pcproxy_dask.methods.problem import Instruments, Observations, Problem
 from pcproxy_dask.sphere.geometry import unit_vectors
 from pcproxy_dask.sphere.hemispheres import HemisphereGrid
 from pcproxy_dask.transport.chain import MapChain
@@ -47,22 +47,24 @@ def point_observations(day, lat, lon, value, error=np.nan):
     return unsorted[np.argsort(day, kind="stable")]
 
 
-def pose(needs, isentropes, observations, record):
+def pose(needs, isentropes, observations, record, instruments=None):
     air = isentropes[0]
     span = needs.wanted.rounded_out(air.step_days).clipped(record.rounded_in(air.step_days))
     visible = observations.during(needs.observations.clipped(span))
-    return Problem(air.grid, air.step_days, span, isentropes, visible.during)
+    return Problem(
+        air.grid, air.step_days, span, isentropes, visible.during, instruments or Instruments()
+    )
 
 
-def solve(method, isentropes, observations, dates, record):
+def solve(method, isentropes, observations, dates, record, instruments=None):
     """Every estimate, by date and then isentrope, given winds over the span `record`."""
     dates = np.asarray(dates, dtype=float)
     prepared = {}
     if needs := method.preparation_needs(dates):
-        prepared = method.prepare(pose(needs, isentropes, observations, record), dates)
+        prepared = method.prepare(pose(needs, isentropes, observations, record, instruments), dates)
     found = defaultdict(list)
     for segment in method.segments(dates):
-        problem = pose(method.needs(segment), isentropes, observations, record)
+        problem = pose(method.needs(segment), isentropes, observations, record, instruments)
         for estimate in method.reconstruct(problem, segment, method.share(prepared, segment)):
             found[estimate.day, estimate.theta].append(estimate)
     return [method.merge(found[key]) for key in sorted(found)]

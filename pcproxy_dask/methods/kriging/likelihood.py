@@ -1,81 +1,65 @@
-"""The sizes of a covariance's terms, by marginal likelihood."""
+"""The sizes of the sources and errors, by marginal likelihood, with no dense matrix.
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+With covariance K = Σ K_i and weights α = K⁻¹ y, minus the log likelihood has slope
+(tr K⁻¹K_i − αᵀK_i α) / 2 in the logarithm of variance i. The trace is what αᵀK_i α comes to for
+simulated observations, and a pass solves those beside the real ones.
+"""
+
+from collections.abc import Callable
 
 import numpy as np
 
-from pcproxy_dask.methods.kriging.solvers import Factor
+from pcproxy_dask.methods.kriging.parameters import PARAMETERS
+from pcproxy_dask.methods.kriging.stretch import Pass
 
-_MAX_ITERATIONS = 30
-_LONGEST_STEP = 1.5  # in the logarithm of a variance
+_MAX_ITERATIONS = 12
+_LONGEST_STEP = 2.0  # in the logarithm of a variance
 _REACH = 4.0  # doubts from the expected size; values that are all alike would shrink it for ever
-_SETTLED = 0.05  # gain in log likelihood
+_SETTLED = 2.0  # gain in log likelihood
 
 
-@dataclass(frozen=True)
-class Sample:
-    """Values whose covariance is Σ size² · term, plus a known diagonal."""
+def slope_and_curvature(solved: Pass) -> tuple[np.ndarray, np.ndarray]:
+    """In the order of the parameters.
 
-    value: np.ndarray  # (observation,)
-    terms: Sequence[np.ndarray]  # each a float32 matrix, or a diagonal (observation,)
-    known: np.ndarray  # (observation,)
-
-    def factor(self, squares: np.ndarray) -> Factor:
-        covariance = np.zeros((len(self.value),) * 2, np.float32)
-        diagonal = self.known.copy()
-        for square, term in zip(squares.tolist(), self.terms, strict=True):
-            total = diagonal if term.ndim == 1 else covariance
-            total += square * term
-        return Factor(covariance, diagonal)
-
-    def cost(self, squares: np.ndarray) -> tuple[float, np.ndarray, np.ndarray]:
-        """Minus the log likelihood, and its slope and curvature in the squares' logarithms.
-
-        The curvature is the average information of Gilmour, Thompson and Cullis (1995).
-        """
-        factor = self.factor(squares)
-        weights = factor.solve(self.value)
-        triangle = factor.inverse_triangle()
-        images, traces = [], []
-        for term in self.terms:
-            if term.ndim == 1:
-                images.append(term * weights)
-                traces.append(term @ triangle.diagonal())
-            else:
-                term = term.astype(float)
-                images.append(term @ weights)
-                traces.append(2 * np.vdot(term, triangle) - term.diagonal() @ triangle.diagonal())
-        scaled = squares[:, None] * images
-        return (
-            (self.value @ weights + factor.log_determinant()) / 2,
-            (squares * traces - scaled @ weights) / 2,
-            scaled @ factor.solve(scaled.T) / 2,
-        )
+    The curvature is the average information of Gilmour, Thompson and Cullis (1995).
+    """
+    place = {name: index for index, name in enumerate(PARAMETERS)}
+    energy = np.zeros((len(place), solved.weights.shape[1]))
+    alone = []  # the solution's controls, with each parameter's in a vector of its own
+    for source, series in zip(solved.model.sources, solved.controls, strict=True):
+        energy[place[source.name]] += np.einsum("tcv,tcv->v", series, series)
+        alone.append(np.zeros_like(series))
+        alone[-1][..., place[source.name]] = series[..., 0]
+    images = solved.model.observe(alone)[:, : len(place)].astype(float)
+    for name, term in solved.error_terms.items():
+        energy[place[name]] = term @ solved.weights**2
+        images[:, place[name]] = term * solved.weights[:, 0]
+    slope = (energy[:, 1:].mean(axis=1) - energy[:, 0]) / 2
+    return slope, solved.system.rough_products(images) / 2
 
 
-def fit_sizes(samples: Sequence[Sample], expected: np.ndarray, doubt: np.ndarray) -> np.ndarray:
-    """The most probable size (term,) of each term, given independent samples.
+def most_probable(
+    derivatives: Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]],
+    expected: np.ndarray,
+    doubt: np.ndarray,
+) -> np.ndarray:
+    """The sizes (parameter,), given a function from sizes to `slope_and_curvature`.
 
     Beforehand a size is lognormal about `expected`, and its logarithm has standard deviation
-    `doubt`. That decides what the samples cannot: all of it, if they are a handful of values.
+    `doubt`. That decides what the observations cannot: all of it, if they are a handful.
     """
     precision = 1 / (2 * doubt) ** 2
-    best = shift = np.zeros(len(expected))  # of the squares' logarithms from those expected
-    lowest = np.inf
-    for _ in range(_MAX_ITERATIONS):
-        costs = [sample.cost(expected**2 * np.exp(shift)) for sample in samples]
-        cost, slope, curvature = (sum(parts) for parts in zip(*costs, strict=True))
-        cost += precision @ shift**2 / 2
-        if cost > lowest + _SETTLED:
-            shift = (shift + best) / 2
-            continue
-        best, gain, lowest = shift, lowest - cost, cost
-        if gain < _SETTLED:
-            break
+    shift = last = np.zeros(len(expected))  # of the variances' logarithms from those expected
+    longest = np.full(len(expected), _LONGEST_STEP)
+    for iteration in range(_MAX_ITERATIONS):
+        slope, curvature = derivatives(expected * np.exp(shift / 2))
         slope = slope + precision * shift
         # A term that is too large curves the cost by as much as it tilts it.
         step = -np.linalg.solve(curvature + np.diag(precision + np.maximum(slope, 0)), slope)
-        step *= _LONGEST_STEP / max(np.abs(step).max(), _LONGEST_STEP)
-        shift = np.clip(shift + step, -2 * _REACH * doubt, 2 * _REACH * doubt)
-    return expected * np.exp(best / 2)
+        longest = np.where(step * last < -0.5, longest / 2, longest)  # it has overshot
+        reach = 2 * _REACH * doubt
+        last = np.clip(shift + np.clip(step, -longest, longest), -reach, reach) - shift
+        shift = shift + last
+        if iteration and np.abs(slope @ last) / 2 < _SETTLED:
+            break
+    return expected * np.exp(shift / 2)

@@ -2,14 +2,15 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
-from itertools import islice
-from typing import TYPE_CHECKING, ClassVar
+from typing import ClassVar
 
 import numpy as np
 from pydantic import Field
 
-from pcproxy_dask.methods.hemisphere import warn_if_one_sided
+from pcproxy_dask.errors import warn
 from pcproxy_dask.methods.interface import (
+    ERROR_DRAWS,
+    INSTRUMENT,
     TRACER_UNIT,
     Arrays,
     Estimate,
@@ -18,24 +19,16 @@ from pcproxy_dask.methods.interface import (
     Status,
     Variable,
 )
-from pcproxy_dask.methods.kriging.parameters import (
-    DIRECT_LIMIT,
-    DIRECT_VECTORS,
-    ITERATIVE_VECTORS,
-    PARAMETERS,
-    SPIN_UP_DAYS,
-)
+from pcproxy_dask.methods.kriging.parameters import PARAMETERS
 from pcproxy_dask.methods.problem import Problem
-from pcproxy_dask.methods.screening import centre_and_spread
 from pcproxy_dask.sphere.hemispheres import HemisphereGrid
 from pcproxy_dask.transport.span import Span
 
-if TYPE_CHECKING:
-    from pcproxy_dask.methods.kriging.smoother import Posterior
-    from pcproxy_dask.methods.kriging.stretch import Stretch
-
+_SPIN_UP_DAYS = 60.0  # of the proxy that shapes the initial field
 _OVERLAP_DAYS = 8.0  # at the end of each segment, during which the next takes over
 _FEWEST_OBSERVATIONS = 3
+_DRAWS, _KEPT_DRAWS = 64, 32  # that give the standard error, and that are stored
+_BY_KNOT = ("bias_day", "bias", "bias_error", "bias_draws")
 
 
 class Kriging(Method):
@@ -47,6 +40,8 @@ class Kriging(Method):
         "Cambridge University Press"
     )
     segment_days: ClassVar[float] = 48.0
+    revision: ClassVar[int] = 2
+    uses_background: ClassVar[bool] = True
 
     margin_days: float = Field(24.0, gt=0, le=120)
     """Every date draws on the observations of at least so many days before and after it."""
@@ -55,32 +50,41 @@ class Kriging(Method):
     """Whether the tracer can be negative, as PV can. Left out, the observations decide."""
 
     max_iterations: int = Field(400, ge=1, le=10_000)
-    """Of conjugate gradients, which solve a segment with more than 3,000 observations."""
+    """Of each solve in a segment. Occultations take about 15, and a limb sounder 50."""
 
     seed: int = Field(0, ge=0)
     """Of the random draws that give the standard error."""
 
     def needs(self, dates: np.ndarray) -> Needs:
         span = Span(dates[0], dates[-1])
-        return Needs(span, span.widened(self.margin_days, self.margin_days), SPIN_UP_DAYS)
+        return Needs(span, span.widened(self.margin_days, self.margin_days), _SPIN_UP_DAYS)
 
     def preparation_needs(self, dates: np.ndarray) -> Needs:
         return self.needs(dates)
 
     def prepare(self, problem: Problem, dates: np.ndarray) -> Arrays:
-        from pcproxy_dask.methods.kriging import fitting
+        """The parameters, and each instrument's `bias` (knot, instrument) on `bias_day` (knot,)."""
+        from pcproxy_dask.methods.kriging.chance import chances
+        from pcproxy_dask.methods.kriging.fitting import fit
 
-        fitted = fitting.fit(problem, self.needs(dates).observations.clipped(problem.span))
-        if fitted is None:
-            return {}
-        signed = fitted.signed if self.signed is None else self.signed
-        numbers = {"spread": fitted.spread, "signed": float(signed), **fitted.sizes}
-        return {name: np.array(number) for name, number in numbers.items()}
+        span = self.needs(dates).observations.clipped(problem.span)
+        prepared = fit(problem, span, chances(self.seed, problem.isentrope.theta, _DRAWS))
+        if self.signed is not None:
+            prepared["signed"] = np.array(float(self.signed))
+        return prepared
+
+    def share(self, prepared: Arrays, dates: np.ndarray) -> Arrays:
+        """Of the biases, only the knots that the segment's observations lie between."""
+        start, end = self.needs(dates).observations
+        first = max(int(np.searchsorted(prepared["bias_day"], start, side="right")) - 1, 0)
+        knots = slice(first, np.searchsorted(prepared["bias_day"], end) + 1)
+        return {name: part[knots] if name in _BY_KNOT else part for name, part in prepared.items()}
 
     def reconstruct(
         self, problem: Problem, dates: np.ndarray, prepared: Arrays
     ) -> Iterator[Estimate]:
-        from pcproxy_dask.methods.kriging import stretch
+        from pcproxy_dask.methods.kriging.chance import chances
+        from pcproxy_dask.methods.kriging.segment import Segment
 
         window = self.needs(dates).observations.clipped(problem.span)
         observations, theta = problem.observations(window), problem.isentrope.theta
@@ -94,30 +98,26 @@ class Kriging(Method):
             yield from blanks
             return
 
-        warn_if_one_sided(observations, self.name)
+        if not prepared["with_background"]:
+            _warn_if_one_sided(observations.points[:, 2] >= 0)
         span = window.rounded_out(problem.step_days)
-        sizes = {name: float(prepared[name]) for name in PARAMETERS}
-        scale = stretch.Scale(centre_and_spread(observations.value)[0], float(prepared["spread"]))
-        solved = stretch.Stretch(problem, span, observations, scale)
-        rng = np.random.default_rng(self.seed)
-        posterior, wild = solved.posterior(sizes, self.max_iterations, rng)
-
-        times = np.round((dates - span.start) / problem.step_days).astype(int)
-        fields = _fields(solved, posterior, times, sizes)
+        segment = Segment(problem, span, observations, prepared, self.max_iterations)
+        fields = segment.fields(dates, chances(self.seed, theta, _DRAWS), _KEPT_DRAWS)
         floor = -np.inf if prepared["signed"] else 0.0
-        parameters = _in_their_units(sizes, scale.spread) | {"signed": float(prepared["signed"])}
-        for blank, (mean, error), start, stop in zip(blanks, fields, first, last, strict=True):
+        for blank, start, stop in zip(blanks, first, last, strict=True):
+            field, fitted = next(fields, None), _fitted_values(prepared, blank.day)
             if blank.observation_count < _FEWEST_OBSERVATIONS:
                 yield blank
-            elif not posterior.converged:
-                yield replace(blank, status=Status.NOT_CONVERGED, values=parameters)
+            elif field is None:
+                yield replace(blank, status=Status.NOT_CONVERGED, values=fitted)
             else:
                 values = {
-                    "tracer": np.maximum(scale.centre + scale.spread * mean, floor),
-                    "standard_error": scale.spread * error,
-                    "outlier_count": float(wild[start:stop].sum()),
+                    "tracer": np.maximum(field.mean, floor),
+                    "standard_error": field.error,
+                    ERROR_DRAWS: field.draws,
+                    "outlier_count": float(segment.wild[start:stop].sum()),
                 }
-                yield replace(blank, status=Status.OK, values=values | parameters)
+                yield replace(blank, status=Status.OK, values=values | fitted)
 
     def segments(self, dates: np.ndarray) -> list[np.ndarray]:
         """Each runs on into the next. One that this leaves with no date of its own is dropped."""
@@ -141,44 +141,69 @@ class Kriging(Method):
             for name in ("tracer", "standard_error")
         }
         nearer = later if share > 0.5 else earlier
-        return replace(nearer, values={**nearer.values, **blended})
+        values = {name: value for name, value in nearer.values.items() if name != ERROR_DRAWS}
+        if ERROR_DRAWS in earlier.values and ERROR_DRAWS in later.values:
+            blended[ERROR_DRAWS] = _blended_draws(earlier, later, share) / blended["standard_error"]
+        return replace(nearer, values=values | blended)
 
     def diagnostics(self) -> Mapping[str, Variable]:
         return {
             "outlier_count": Variable("observations counted for this date that were found wild"),
             "signed": Variable("1 if the tracer may be negative, 0 if it is held at zero"),
             **{name: Variable(p.long_name, p.units) for name, p in PARAMETERS.items()},
+            "instrument_bias": Variable("share by which it reads high", dims=(INSTRUMENT,)),
+            "instrument_bias_error": Variable("standard error of that share", dims=(INSTRUMENT,)),
         }
 
     def working_bytes(
         self, grid: HemisphereGrid, step_days: float, dates: np.ndarray, observation_count: int
     ) -> int:
-        """Blocks of fields, two sets of controls, the dense system, and the iteration's vectors."""
+        """Fields of every time, blocks of draws, their controls, and the solver's vectors."""
         times = self.needs(dates).observations.days / step_days + 1
-        direct = min(observation_count, DIRECT_LIMIT)
-        fields = 4 * grid.node_count * (direct + 14 * times + 4 * DIRECT_VECTORS)
-        controls = 2 * 4 * 700 * times * DIRECT_VECTORS
-        iteration = 8 * 8 * observation_count * ITERATIVE_VECTORS
-        return int(fields + controls + 28 * direct**2 + iteration)
+        fields = 4 * grid.node_count * (24 * times + 6 * _DRAWS + 2 * _KEPT_DRAWS * len(dates))
+        controls = 4 * 700 * times * 8 * _DRAWS
+        solver = 8 * (2 * 2**22 + 14 * _DRAWS * observation_count)
+        return int(fields + controls + solver)
 
     def _days_into_segment(self, day: float) -> float:
         return day - np.floor(day / self.segment_days + 1e-9).item() * self.segment_days
 
 
-def _fields(
-    solved: "Stretch", posterior: "Posterior", times: np.ndarray, sizes: Mapping[str, float]
-) -> Iterator[tuple[np.ndarray, np.ndarray]]:
-    """The mean and standard error (node,) at these times. The error is that of a point value."""
-    from pcproxy_dask.methods.kriging import prior
-
-    for time, (mean, variance) in enumerate(islice(posterior.fields(), times[-1] + 1)):
-        if time in times:
-            unresolved = prior.total_variance(prior.unresolved_terms(solved.steepness[time]), sizes)
-            yield mean, np.sqrt(variance + unresolved)
+def _warn_if_one_sided(northern: np.ndarray) -> None:
+    if northern.all() or not northern.any():
+        side = "south" if northern[0] else "north"
+        warn(
+            f"For some dates kriging has no observation in the {side}. Its field there is a guess, "
+            "as its standard error shows. A [background] would help."
+        )
 
 
-def _in_their_units(sizes: Mapping[str, float], spread: float) -> dict[str, float]:
-    return {
-        name: size * (spread if PARAMETERS[name].units == TRACER_UNIT else 1)
-        for name, size in sizes.items()
-    }
+def _fitted_values(prepared: Arrays, day: float) -> dict[str, np.ndarray | float]:
+    """The diagnostics that come from the preparation, in their units."""
+    values: dict[str, np.ndarray | float] = {"signed": float(prepared["signed"])}
+    for name, parameter in PARAMETERS.items():
+        if prepared["with_background"] or not name.startswith("background"):
+            unit = prepared["spread"] if parameter.units == TRACER_UNIT else 1
+            values[name] = float(prepared[name] * unit)
+    if "seen" in prepared:
+        knots = prepared["bias_day"]
+        shares = [np.interp(day, knots, row) for row in np.eye(len(knots))]
+        for name in "bias", "bias_error":
+            values[f"instrument_{name}"] = np.where(
+                prepared["seen"], shares @ prepared[name], np.nan
+            )
+    return values
+
+
+def _blended_draws(earlier: Estimate, later: Estimate, share: float) -> np.ndarray:
+    """Errors (draw, node) in the tracer's unit, as large as the blend of the standard errors.
+
+    The segments' errors are not wholly alike, so their plain blend would be somewhat smaller.
+    """
+    parts = [
+        np.asarray(weight * each.values["standard_error"] * each.values[ERROR_DRAWS], np.float32)
+        for each, weight in ((earlier, 1 - share), (later, share))
+    ]
+    blend = parts[0] + parts[1]
+    lengths = [np.linalg.norm(draws, axis=0) for draws in (*parts, blend)]
+    return blend * ((lengths[0] + lengths[1]) / np.maximum(lengths[2], np.finfo(np.float32).tiny))

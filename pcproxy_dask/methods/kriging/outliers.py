@@ -3,13 +3,11 @@
 import numpy as np
 import scipy.spatial
 
-from pcproxy_dask.methods.kriging.solvers import Factor
 from pcproxy_dask.methods.screening import wild_variance
 
 _NEIGHBOURS = 24
 _RADIANS_A_DAY = 0.1  # how a gap in time compares with a distance
 _MEDIAN_SQUARE = 0.455  # of a standard normal number
-_MAX_ROUNDS = 5
 
 
 class Screen:
@@ -34,19 +32,16 @@ class Screen:
         )
         return penalty
 
-    def factor(
-        self, covariance: np.ndarray, value: np.ndarray, variance: np.ndarray, penalty: np.ndarray
-    ) -> tuple[Factor, np.ndarray]:
-        """The system factored with the wild observations penalised, and their penalties.
 
-        Starting from `penalty`, each round predicts every observation from all the others.
-        """
-        factor = Factor(covariance, variance + penalty)
-        for _ in range(_MAX_ROUNDS):
-            misfit, expected = factor.leave_one_out(value)
-            revised = self.penalty(misfit, np.maximum(expected - penalty, variance))
-            if np.abs(np.log((expected + revised - penalty).clip(variance) / expected)).max() < 1:
-                break
-            penalty = revised
-            factor = Factor(covariance, variance + penalty)
-        return factor, penalty
+def left_out_variance(weights: np.ndarray, noise: np.ndarray, variance: np.ndarray) -> np.ndarray:
+    """The error variance (observation,) of the field at an observation that is left out.
+
+    `weights` (observation, draw) solve simulated observations, which had this `noise` of this
+    `variance`. With leverage h, a draw's misfit has variance (1 − h) E, and the field's error h E.
+    Whichever is smaller gives h / (1 − h) the more exactly.
+    """
+    misfit = variance[:, None] * weights
+    rest = np.mean(misfit**2, axis=1) / variance + 1e-12
+    leverage = np.mean((misfit - noise) ** 2, axis=1) / variance
+    total = rest + leverage
+    return variance * leverage / rest * total ** (1 - 2 * leverage / total)

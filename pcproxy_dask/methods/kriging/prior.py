@@ -1,111 +1,147 @@
-"""What is assumed of the tracer before it is observed, and the parameters that size each part.
+"""What is assumed of the tracer before it is observed.
 
 The tracer is in units of the observations' spread, about their centre.
 """
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
-from functools import lru_cache
-from typing import NamedTuple
+from functools import cached_property
 
 import numpy as np
 
-from pcproxy_dask.methods.kriging.model import Source
-from pcproxy_dask.methods.kriging.parameters import PARAMETERS
-from pcproxy_dask.methods.kriging.patterns import Blobs, Pattern, bands, side_by_side, single
-from pcproxy_dask.sphere.geometry import Grid, lat_lon
+from pcproxy_dask.methods.kriging.background import PriorMean
+from pcproxy_dask.methods.kriging.geometry import Geometry, Shape
+from pcproxy_dask.methods.kriging.model import Patterns, Source
+from pcproxy_dask.methods.kriging.parameters import Sizes
+from pcproxy_dask.methods.kriging.patterns import (
+    Pattern,
+    band_centres,
+    bands,
+    ramp,
+    side_by_side,
+    single,
+)
 from pcproxy_dask.transport.winds import RADIANS_A_DAY
 
-Sizes = Mapping[str, float]
-
-_PERSISTENCE_DAYS = 60.0  # of chemistry and descent, which follow the season
-_COARSE_BLOBS = 150  # each about 2,400 km across at half its height
-_FINE_BLOBS = 500
+_SEASON_DAYS = 60.0  # for which chemistry and descent last
+_WIND_ERROR_DAYS = 2.0
 
 
-# The first pass knows no gradients, so its sources and errors must be wide enough to stand in.
-FIRST_PASS = {name: parameter.expected for name, parameter in PARAMETERS.items()} | {
-    "patchy_source": 0.06,
-    "unresolved_variation": 0.15,
-}
+class Coverage:
+    """Which latitudes some observations tell of, given their equivalent latitudes."""
+
+    def __init__(self, latitudes: np.ndarray) -> None:
+        self._counts, edges = np.histogram(latitudes, 90, (-90, 90))
+        self._centres = (edges[1:] + edges[:-1]) / 2
+
+    def lack(self, latitude: np.ndarray, reach: float = 6.0) -> np.ndarray:
+        """From 0 with many observations within about `reach` degrees, to 1 with none."""
+        apart = np.subtract.outer(self._centres, self._centres) / reach
+        near = np.exp(-(apart**2) / 2) @ self._counts
+        enough = min(20.0, self._counts.sum() / 20)
+        return np.interp(latitude, self._centres, 1 / (1 + (near / enough) ** 2))
 
 
-class Shape(NamedTuple):
-    """The local form of a first guess at the tracer, in float32."""
-
-    gradient: np.ndarray  # (time, direction, node) per radian
-    excess: np.ndarray  # (time, node) over the mean of the surroundings
-
-    def steepness(self) -> np.ndarray:
-        """The squared gradient (time, node) per degree."""
-        return np.sum(self.gradient**2, axis=1) * math.radians(1) ** 2
-
-
-@dataclass
+@dataclass(frozen=True)
 class Prior:
-    """The sources on one grid, each of unit size."""
+    """The sources of one stretch of time."""
 
-    grid: Grid
+    geometry: Geometry
     step_days: float
+    proxy: np.ndarray  # (time, node) equivalent latitude
+    coverage: Coverage
+    level: float  # of the observations' centre above zero
+    mean: PriorMean | None
 
-    def __post_init__(self) -> None:
-        points = self.grid.points
-        lat, lon = lat_lon(points)
-        east = np.stack([-np.sin(np.radians(lon)), np.cos(np.radians(lon)), 0 * lon], axis=1)
-        tangents = np.stack([east, np.cross(points, east)])
-        self._zones = bands(lat, 12)
-        self._tropics = self._zones.scaled(_ramp(np.abs(lat), 50, 10))
-        self._memory = math.exp(-self.step_days / _PERSISTENCE_DAYS)
-        self._fine = Blobs.lay(_FINE_BLOBS, points, tangents)
-        self._coarse = Blobs.lay(_COARSE_BLOBS, points, tangents)
-        self._reach = 0.7 * math.radians(self.grid.spacing)
-        self._around = [
-            self.grid.stencil(points * math.cos(self._reach) + way * math.sin(self._reach))
-            .matrix(len(points))
-            .astype(np.float32)
-            for way in (*tangents, *-tangents)
-        ]
-
-    def shape(self, guess: np.ndarray) -> Shape:
-        """From fields (time, node)."""
-        around = np.stack([(matrix @ guess.T).T for matrix in self._around], axis=1)
-        gradient = (around[:, :2] - around[:, 2:]) / (2 * self._reach)
-        return Shape(gradient, guess - around.mean(axis=1))
-
-    def sources(self, proxy: np.ndarray, shape: Shape | None = None) -> dict[str, Source]:
-        """By parameter, given the equivalent latitude (node,) at the start."""
-        profile = _profile(proxy)
-        patches = self._coarse if shape is None else self._fine  # a first guess needs no detail
-        random_walk = math.sqrt(self.step_days)
-        sources = {
-            "initial_profile": Source(lambda _: profile, initial=True),
-            "initial_patches": Source(lambda _: self._coarse.heights, initial=True),
-            "patchy_source": Source(lambda _: patches.heights, random_walk),
-            "zonal_source": Source(lambda _: self._zones, self.step_days, self._memory),
-        }
-        if shape is not None:
-            sources["wind_error"] = Source(
-                lru_cache(1)(lambda time: self._coarse.stirring(shape.gradient[time])),
-                RADIANS_A_DAY * random_walk,
-            )
-            sources["sharpening"] = Source(
-                lambda time: single(shape.excess[time]), 1.0, self._memory
-            )
-        return sources
-
-    def unseen_sources(self, proxy: np.ndarray, level: float) -> list[Source]:
-        """What the tropics may hold besides, for a tracer whose centre is `level` spreads from 0.
-
-        They enter the standard error alone. Air takes months to reach the poles from there, and
-        maps followed so long are too poor to tell these sources from polar observations.
-        """
-        contrast = float(np.clip(0.4 * abs(level), 1, 4))
-        start = bands(proxy, 15).scaled(_ramp(np.abs(proxy), 50, 10))
+    def sources(self, shape: Shape, guess: np.ndarray) -> list[Source]:
+        """Each of unit size and named for its parameter, given the shape of a guess."""
+        memory = self._memory(_WIND_ERROR_DAYS)
+        # Eddies that are new each step would last a step; these are to last a day at the least.
+        gust = RADIANS_A_DAY * (self.step_days if memory else math.sqrt(self.step_days))
         return [
-            Source(lambda _: start, 1.5 * contrast, initial=True),
-            Source(lambda _: self._tropics, 0.06 * contrast * self.step_days, self._memory),
+            *self._fixed_sources,
+            Source(
+                "wind_error",
+                lambda time: self.geometry.eddies.stirring(shape.gradient[time]),
+                gust,
+                memory,
+            ),
+            Source(
+                "sharpening",
+                _times(self.geometry.everywhere, shape.excess),
+                memory=self._memory(_SEASON_DAYS),
+            ),
         ]
+
+    def unseen_sources(self) -> list[Source]:
+        """What air far from any observation may hold besides. They enter the errors alone.
+
+        Such air takes months to reach the observations, and maps followed so long are too poor to
+        tell of these sources.
+        """
+        start, zones = self.proxy[0], self.geometry.zones
+        at_start, later = self._unknown(start), self._unknown(self.geometry.lat)
+        if self.mean is not None:
+            at_start, later = (1 - self.mean.known) * at_start, (1 - self.mean.known) * later
+            # A vortex differs from year to year as nothing else does.
+            vortex = ramp(np.abs(start), 35, 60) * self.coverage.lack(start, 15)
+            at_start = at_start + 0.1 * vortex * np.abs(self.mean.gains[0]).max()
+        return [
+            Source("unseen_start", _steady(bands(start, 15).scaled(at_start)), 1.5, initial=True),
+            Source(
+                "unseen_gain",
+                _steady(zones.scaled(later)),
+                0.06 * self.step_days,
+                self._memory(_SEASON_DAYS),
+            ),
+        ]
+
+    @cached_property
+    def _fixed_sources(self) -> list[Source]:
+        geometry, start = self.geometry, self.proxy[0]
+        profile, lasting = _profile(start), np.full(geometry.zones.column_count, self.step_days)
+        if self.mean is not None:
+            profile = profile.scaled(1 - self.mean.known)
+            lasting *= 1 - 0.8 * self.coverage.lack(band_centres(geometry.zones))
+        return [
+            Source("initial_profile", _steady(profile), initial=True),
+            Source("initial_patches", _steady(geometry.coarse.heights), initial=True),
+            Source("patchy_source", _steady(geometry.fine.heights), math.sqrt(self.step_days)),
+            Source("zonal_source", _steady(geometry.zones), lasting, self._memory(_SEASON_DAYS)),
+            *([] if self.mean is None else self._background_sources(self.mean)),
+        ]
+
+    def _background_sources(self, mean: PriorMean) -> list[Source]:
+        """A share of each gain, for ever, is that share of the prior mean."""
+        start = self.proxy[0]
+        shares = side_by_side(self.geometry.everywhere, bands(self.geometry.lat, 20))
+        gains, first = _times(shares, mean.gains), np.arange(shares.column_count) == 0
+        departure = side_by_side(bands(start, 10).scaled(0.6), *_vortex_edges(start))
+        departure = departure.scaled(1 - self.coverage.lack(start))
+        return [
+            Source("background_bias", gains, 1.0 * first, memory=1.0),
+            Source("background_error", gains, 1.0 * ~first, memory=1.0),
+            Source("background_departure", _steady(departure), initial=True),
+        ]
+
+    def _unknown(self, latitude: np.ndarray) -> np.ndarray:
+        """In spreads, how far tropics with no observations may differ, or a whole hemisphere."""
+        contrast = float(np.clip(0.4 * abs(self.level), 1, 20))
+        tropics = ramp(np.abs(latitude), 50, 10) * self.coverage.lack(latitude)
+        return np.maximum(min(contrast, 4) * tropics, contrast * self.coverage.lack(latitude, 20))
+
+    def _memory(self, days: float) -> float:
+        return math.exp(-self.step_days / days) if days else 0.0
+
+
+def _steady(pattern: Pattern) -> Patterns:
+    return lambda _: pattern
+
+
+def _times(pattern: Pattern, fields: np.ndarray) -> Patterns:
+    """An unscaled pattern times float32 fields (time, node)."""
+    return [pattern._replace(factors=field) for field in fields].__getitem__
 
 
 def _profile(proxy: np.ndarray) -> Pattern:
@@ -116,28 +152,26 @@ def _profile(proxy: np.ndarray) -> Pattern:
     body of air would fit them to that, and be sure of the rest.
     """
     poleward = np.abs(proxy)
-    vortex_edges = [
-        single(0.7 * _ramp(side * proxy, edge - 5, edge + 5))
-        for side in (-1, 1)
-        for edge in range(50, 75, 5)
-    ]
     return side_by_side(
         single(np.ones_like(proxy)),
         bands(2 * poleward - 90, 180).scaled(0.4),
         bands(proxy, 60).scaled(0.25),
         bands(proxy, 10).scaled(0.2),
-        single(_ramp(poleward, 40, 0)),
-        *vortex_edges,
+        single(ramp(poleward, 40, 0)),
+        *_vortex_edges(proxy),
     )
 
 
-def _ramp(value: np.ndarray, zero: float, one: float) -> np.ndarray:
-    """A smooth step from 0 to 1 between these two values."""
-    return np.sin(np.pi / 2 * np.clip((value - zero) / (one - zero), 0, 1)) ** 2
+def _vortex_edges(proxy: np.ndarray) -> list[Pattern]:
+    return [
+        single(0.7 * ramp(side * proxy, edge - 5, edge + 5))
+        for side in (-1, 1)
+        for edge in range(50, 75, 5)
+    ]
 
 
-def sized(sources: Mapping[str, Source], sizes: Sizes) -> list[Source]:
-    return [replace(source, size=source.size * sizes[name]) for name, source in sources.items()]
+def sized(sources: Iterable[Source], sizes: Sizes) -> list[Source]:
+    return [replace(source, size=source.size * sizes[source.name]) for source in sources]
 
 
 def instrument_terms(error: np.ndarray) -> dict[str, np.ndarray]:

@@ -1,30 +1,35 @@
-"""A stretch of time on one isentrope: its observations, a first guess, and the smoother."""
+"""A stretch of time on one isentrope: its observations, and a guess that each pass improves."""
 
-from collections import deque
+import math
+from functools import lru_cache
+from itertools import pairwise, starmap
 from typing import NamedTuple
 
 import numpy as np
 
-from pcproxy_dask.methods.kriging import prior
-from pcproxy_dask.methods.kriging.likelihood import Sample
-from pcproxy_dask.methods.kriging.model import Model, Source
-from pcproxy_dask.methods.kriging.outliers import Screen
-from pcproxy_dask.methods.kriging.parameters import (
-    DIRECT_LIMIT,
-    DIRECT_VECTORS,
-    ITERATIVE_VECTORS,
-    SPIN_UP_DAYS,
-)
+from pcproxy_dask.methods.kriging import background, prior
+from pcproxy_dask.methods.kriging.chance import Chance
+from pcproxy_dask.methods.kriging.geometry import geometry_of
+from pcproxy_dask.methods.kriging.model import Controls, Model, Source
+from pcproxy_dask.methods.kriging.outliers import Screen, left_out_variance
+from pcproxy_dask.methods.kriging.parameters import Sizes
 from pcproxy_dask.methods.kriging.patterns import Pattern
-from pcproxy_dask.methods.kriging.smoother import Posterior, smooth
-from pcproxy_dask.methods.kriging.solvers import Factor
+from pcproxy_dask.methods.kriging.solver import System
 from pcproxy_dask.methods.problem import Observations, Problem
+from pcproxy_dask.sphere.geometry import Stencil
+from pcproxy_dask.transport.cubic import BLOCK, CubicMaps
 from pcproxy_dask.transport.proxy import passive_proxy
 from pcproxy_dask.transport.span import Span
 from pcproxy_dask.transport.trajectories import advect
 
+# Rms residuals, as shares of the observations' errors.
+FIRST, ROUGH, FINE = 0.35, 0.15, 0.035
+
+_COMPANIONS = Chance(0, 500.0)  # the simulations of a pass, which no seed may change
 _TRAJECTORY_STEP_DAYS = 0.05
 _FARTHEST = 1e5  # spreads; fill values such as 1e36 would overflow
+_LEAST_VARIANCE = 1e-5  # of an observation, in spreads; float32 sweeps cannot fit more closely
+_PROFILE_BANDS, _FEWEST_IN_BAND = 30, 5
 
 
 class Scale(NamedTuple):
@@ -33,103 +38,148 @@ class Scale(NamedTuple):
     centre: float
     spread: float
 
+    @property
+    def level(self) -> float:
+        return float(self.divide(np.array(self.centre)))
+
     def divide(self, values: np.ndarray) -> np.ndarray:
         """Rounded, so that the same observations in another unit give the very same numbers."""
         return np.clip(values / self.spread, -_FARTHEST, _FARTHEST).astype(np.float32).astype(float)
 
 
+class Pass(NamedTuple):
+    """One solution of the smoother. Vector 0 is the observations'; the rest are simulations."""
+
+    model: Model
+    system: System
+    error_terms: dict[str, np.ndarray]  # by parameter, its part of each observation's variance
+    weights: np.ndarray  # (observation, vector)
+    controls: Controls
+    settled: bool  # whether it found the wild observations to be those that it assumed
+
+
 class Stretch:
     """The maps of `span`, which is in whole steps, and at least one observation within it.
 
-    A first pass, with fixed parameters, finds the tracer's gradients and the wild observations.
+    The winds' errors act on the tracer's gradient, so the model depends on a guess. The first is
+    the observations' profile in equivalent latitude.
     """
 
-    def __init__(self, problem: Problem, span: Span, observations: Observations, scale: Scale):
-        self.value = scale.divide(observations.value - scale.centre)
-        self.error = scale.divide(np.where(observations.error > 0, observations.error, np.nan))
-        self._observations = observations
+    def __init__(
+        self,
+        problem: Problem,
+        span: Span,
+        observations: Observations,
+        scale: Scale,
+        with_background: bool,
+    ) -> None:
+        self.observations, self.scale = observations, scale
+        self.first_step = span.steps(problem.step_days).start
         self._screen = Screen(observations.points, observations.day)
-        self._times, self._sampling = _place(problem, span, observations)
+        self._times, self._stencil = _place(problem, span, observations)
+        self._observed = _by_time(self._times, self._stencil, problem.grid.node_count)
+        self._weights: np.ndarray | None = None
+        self._simulated: tuple[Controls, np.ndarray] | None = None
 
-        earlier = span.widened(SPIN_UP_DAYS, 0).clipped(problem.span)
-        chain = problem.isentrope.chain(earlier)
+        chain = problem.isentrope.chain(
+            Span(problem.span.start, span.end).clipped(span.widened(60, 0))
+        )
         spin_up = len(chain) - len(span.steps(problem.step_days))
-        (proxy,) = deque(passive_proxy(problem.grid, chain[:spin_up]), maxlen=1)
-        self._chain, self._grid, self._proxy = chain[spin_up:], problem.grid, proxy
+        proxy = np.array(list(passive_proxy(problem.grid, chain))[spin_up:])
+        self._maps, geometry = CubicMaps(problem.grid, chain[spin_up:]), geometry_of(problem.grid)
+        latitudes = self.at_observations(proxy)
+        coverage, mean = prior.Coverage(latitudes), None
+        if with_background:
+            early = min(spin_up, math.ceil(background.SPIN_UP_DAYS / problem.step_days))
+            daily = lru_cache(1)(lambda day: _background(problem, day, scale))
+            mean = background.prior_mean(
+                lambda time: daily(
+                    math.floor((self.first_step - early + time) * problem.step_days)
+                ),
+                CubicMaps(problem.grid, chain[spin_up - early :]),
+                early,
+                geometry,
+                coverage.lack(geometry.lat),
+                scale.level,
+                problem.step_days,
+            )
+        self.prior = prior.Prior(geometry, problem.step_days, proxy, coverage, scale.level, mean)
+        self.mean = np.zeros_like(proxy) if mean is None else mean.fields
 
-        assumed = prior.Prior(problem.grid, problem.step_days)
-        guess, self.penalty = self._first_pass(
-            prior.sized(assumed.sources(proxy), prior.FIRST_PASS)
-        )
-        shape = assumed.shape(guess)
+        self.correct(np.zeros(len(observations)))
+        self.guess = np.interp(proxy, *_profile(latitudes, self.value)).astype(np.float32)
+        self.profile = self.at_observations(self.guess)
+        self.penalty = self._screen.penalty(self.value, 1 + np.nan_to_num(self.error) ** 2)
+
+    def correct(self, log_bias: np.ndarray) -> None:
+        """Take each observation to read exp(`log_bias`) times the truth."""
+        scale, observations = self.scale, self.observations
+        read = scale.divide(observations.value - scale.centre)
+        error = scale.divide(np.where(observations.error > 0, observations.error, np.nan))
+        self.value = read + (read + scale.level) * np.expm1(-log_bias)
+        self.error = error * np.exp(-log_bias)
+
+    def innovation(self) -> np.ndarray:
+        """The values (observation,) less the prior mean."""
+        return self.value - self.at_observations(self.mean)
+
+    def solve(self, sizes: Sizes, tolerance: float, max_iterations: int) -> Pass:
+        """Solve about the present guess. That renews the guess and the wild ones' penalties."""
+        shape = self.prior.geometry.shape(self.guess)
         self.steepness = shape.steepness()
-        self._sources = assumed.sources(proxy, shape)
-        self._unseen = assumed.unseen_sources(proxy, scale.centre / scale.spread)
-        self._error_terms = prior.instrument_terms(self.error) | prior.unresolved_terms(
-            self._at_observations(self.steepness)
+        terms = prior.instrument_terms(self.error)
+        terms |= prior.unresolved_terms(self.at_observations(self.steepness))
+        terms = {name: sizes[name] ** 2 * term for name, term in terms.items()}
+        tame = np.maximum(sum(terms.values()), _LEAST_VARIANCE)
+        model = self.model(prior.sized(self.prior.sources(shape, self.guess), sizes))
+        system = System(model.covariance_times, tame + self.penalty, max_iterations)
+
+        if self._simulated is None:
+            controls = _COMPANIONS.controls(model, self.first_step)
+            self._simulated = controls, _COMPANIONS.noise(self.observations)
+        noise = np.sqrt(system.variance)[:, None] * self._simulated[1]
+        values = model.observe(self._simulated[0]) + noise
+        values[:, 0] = self.innovation()
+        weights = system.solve(
+            values, np.where(np.arange(BLOCK), max(tolerance, ROUGH), tolerance), self._weights
         )
+        self._weights = weights
+        controls = model.adjoint(weights)
+        self.guess = self.mean + [block[:, 0].copy() for block in model.fields(controls)]
 
-    def variance(self, sizes: prior.Sizes) -> np.ndarray:
-        """Of each observation about the true field on the grid, were it not wild."""
-        return prior.total_variance(self._error_terms, sizes)
+        unsure = left_out_variance(weights[:, 1:], noise[:, 1:], system.variance)
+        # The draws cannot show the field's error beside a vast penalty.
+        unsure = np.where(self.penalty > 0, np.minimum(unsure, np.quantile(unsure, 0.9)), unsure)
+        misfit = weights[:, 0] * (system.variance + unsure)
+        expected, assumed = tame + unsure, self.penalty
+        self.penalty = self._screen.penalty(misfit, expected)
+        pulls = np.abs(misfit) * np.sqrt(expected) / (expected + np.stack([assumed, self.penalty]))
+        return Pass(model, system, terms, weights, controls, np.ptp(pulls, axis=0).max() < 4)
 
-    def equivalent_latitudes(self) -> np.ndarray:
-        """Degrees (observation,), from the winds alone."""
-        proxies = passive_proxy(self._grid, self._chain, self._proxy)
-        return self._at_observations(np.array(list(proxies)))
+    def model(self, sources: list[Source]) -> Model:
+        return Model(self._maps, sources, self._observed)
 
-    def sample(self, rows: np.ndarray) -> Sample:
-        """Some observations, with their covariance's terms in the order of the parameters."""
-        model = self._model(list(self._sources.values()))[rows]
-        terms = dict(zip(self._sources, model.covariance_by_source(), strict=True))
-        terms |= {name: term[rows] for name, term in self._error_terms.items()}
-        return Sample(
-            self.value[rows], [terms[name] for name in prior.PARAMETERS], self.penalty[rows]
-        )
-
-    def posterior(
-        self, sizes: prior.Sizes, max_iterations: int, rng: np.random.Generator
-    ) -> tuple[Posterior, np.ndarray]:
-        """The second pass, and whether each observation was found wild."""
-        model, variance = self._model(prior.sized(self._sources, sizes)), self.variance(sizes)
-        solver: Factor | int
-        if len(variance) > DIRECT_LIMIT:
-            solver, penalty, vectors = max_iterations, self.penalty, ITERATIVE_VECTORS
-        else:
-            covariance, vectors = model.covariance(), DIRECT_VECTORS
-            solver, penalty = self._screen.factor(covariance, self.value, variance, self.penalty)
-        found = smooth(model, self._unseen, self.value, variance + penalty, solver, vectors, rng)
-        return found, penalty > 0
-
-    def _first_pass(self, sources: list[Source]) -> tuple[np.ndarray, np.ndarray]:
-        """Fields (time, node) from as many observations as solve directly, and all penalties."""
-        count = len(self.value)
-        terms = prior.instrument_terms(self.error) | prior.unresolved_terms(np.zeros(count))
-        variance = prior.total_variance(terms, prior.FIRST_PASS)
-        far_out = self._screen.penalty(self.value, 1 + variance)
-
-        rows = np.sort(np.random.default_rng(0).permutation(count)[:DIRECT_LIMIT])
-        model, kept, value = self._model(sources)[rows], self._observations[rows], self.value[rows]
-        factor, kept_penalty = Screen(kept.points, kept.day).factor(
-            model.covariance(), value, variance[rows], far_out[rows]
-        )
-        controls = model.adjoint(factor.solve(value[:, None]))
-        guess = np.array([block[:, 0].copy() for block in model.fields(controls)])
-
-        penalty = self._screen.penalty(self.value - self._at_observations(guess), variance)
-        penalty[rows] = kept_penalty
-        return guess, penalty
-
-    def _model(self, sources: list[Source]) -> Model:
-        return Model(self._chain, sources, self._times, self._sampling)
-
-    def _at_observations(self, fields: np.ndarray) -> np.ndarray:
+    def at_observations(self, fields: np.ndarray) -> np.ndarray:
         """Values (observation,) of fields (time, node)."""
-        corners = fields[self._times[:, None], self._sampling.columns]
-        return np.sum(corners * self._sampling.weights, axis=1, dtype=float)
+        corners = fields[self._times[:, None], self._stencil.nodes]
+        return np.sum(corners * self._stencil.weights, axis=1, dtype=float)
 
 
-def _place(problem: Problem, span: Span, observations: Observations) -> tuple[np.ndarray, Pattern]:
+def _background(problem: Problem, day: float, scale: Scale) -> np.ndarray:
+    field = problem.isentrope.background(float(np.clip(day, *problem.span)))
+    assert field is not None
+    return scale.divide(np.asarray(field, float) - scale.centre)
+
+
+def _profile(latitudes: np.ndarray, value: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The median latitude and value of each band that has enough observations, or else of all."""
+    band = ((latitudes + 90) / 180 * _PROFILE_BANDS).astype(int)
+    groups = [band == each for each in np.flatnonzero(np.bincount(band) >= _FEWEST_IN_BAND)]
+    medians = [(np.median(latitudes[rows]), np.median(value[rows])) for rows in groups]
+    return tuple(np.array(medians or [(0, np.median(value))]).T)
+
+
+def _place(problem: Problem, span: Span, observations: Observations) -> tuple[np.ndarray, Stencil]:
     """Each observation's nearest time in the chain, and where its air is on the grid just then."""
     times = np.round((observations.day - span.start) / problem.step_days).astype(int)
     moved = advect(
@@ -139,5 +189,12 @@ def _place(problem: Problem, span: Span, observations: Observations) -> tuple[np
         span.start + times * problem.step_days,
         _TRAJECTORY_STEP_DAYS,
     )
-    stencil = problem.grid.stencil(moved)
-    return times, Pattern(stencil.nodes, stencil.weights, problem.grid.node_count)
+    return times, problem.grid.stencil(moved)
+
+
+def _by_time(times: np.ndarray, stencil: Stencil, node_count: int) -> list[tuple[slice, Pattern]]:
+    bounds = np.searchsorted(times, np.arange(times[-1] + 2)).tolist()
+    return [
+        (rows, Pattern.of(stencil.nodes[rows], stencil.weights[rows], node_count))
+        for rows in starmap(slice, pairwise(bounds))
+    ]

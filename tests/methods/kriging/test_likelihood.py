@@ -2,38 +2,43 @@ import numpy as np
 import pytest
 import scipy.stats
 
-from pcproxy_dask.methods.kriging.likelihood import Sample, fit_sizes
+from pcproxy_dask.methods.kriging import stretch
+from pcproxy_dask.methods.kriging.chance import Chance
+from pcproxy_dask.methods.kriging.likelihood import most_probable, slope_and_curvature
+from pcproxy_dask.methods.kriging.parameters import EXPECTED
+from tests.methods.kriging.cases import dense_system, observed, tiny_problem
 
 
-def sample(sizes, count, seed):
-    rng = np.random.default_rng(seed)
-    place = rng.uniform(0, count / 5, count)
-    terms = [np.exp(-(np.subtract.outer(place, place) ** 2)).astype("f4"), rng.uniform(0, 2, count)]
-    covariance = sizes[0] ** 2 * terms[0] + np.diag(sizes[1] ** 2 * terms[1] + 0.01)
-    value = np.linalg.cholesky(covariance) @ rng.normal(size=count)
-    return Sample(value, terms, np.full(count, 0.01)), covariance
+def test_the_slope_is_that_of_the_normal_density(monkeypatch):
+    observations = observed(75, 4.6, 8.4)
+    problem = tiny_problem(observations)
+
+    def solved(sizes, seed=0):
+        monkeypatch.setattr(stretch, "_COMPANIONS", Chance(seed, 500))
+        tiny = stretch.Stretch(problem, problem.span, observations, stretch.Scale(1.5, 1), False)
+        return tiny.value, tiny.solve(sizes, 1e-3, 50)
+
+    def cost(name, nudge):
+        value, found = solved(EXPECTED | {name: EXPECTED[name] * np.exp(nudge / 2)})
+        whole = dense_system(found)
+        return -scipy.stats.multivariate_normal(cov=(whole + whole.T) / 2).logpdf(value)
+
+    slopes = [slope_and_curvature(solved(EXPECTED, seed)[1])[0] for seed in range(8)]
+    found = dict(zip(EXPECTED, np.mean(slopes, axis=0), strict=True))
+    for name in "initial_patches", "patchy_source", "wind_error", "stated_error_factor":
+        exact = (cost(name, 0.1) - cost(name, -0.1)) / 0.2
+        assert found[name] == pytest.approx(exact, abs=0.8, rel=0.05)
 
 
-def test_cost_is_the_normal_density_and_its_slope():
-    squares = np.array([0.7, 0.2])
-    drawn, covariance = sample(squares**0.5, 40, 0)
-    cost, slope, _ = drawn.cost(squares)
-    density = scipy.stats.multivariate_normal(cov=covariance).logpdf(drawn.value)
-    assert cost + 20 * np.log(2 * np.pi) == pytest.approx(-density, abs=1e-2)
-    nudged = [
-        [drawn.cost(squares * np.exp(sign * nudge))[0] for nudge in 0.01 * np.eye(2)]
-        for sign in (1, -1)
-    ]
-    np.testing.assert_allclose(slope, np.subtract(*nudged) / 0.02, atol=1e-2)
+def test_known_sizes_are_recovered_from_a_poor_start_and_an_unfelt_one_stays():
+    rng = np.random.default_rng(0)
+    terms = np.array([rng.uniform(0, 1, 5000) ** 8, np.ones(5000), np.zeros(5000)])
+    value = rng.normal(0, np.sqrt(np.array([2.0, 0.3, 1.0]) ** 2 @ terms))
 
+    def derivatives(sizes):
+        shares = sizes[:, None] ** 2 * terms / (sizes**2 @ terms)
+        squares = value**2 / (sizes**2 @ terms)
+        return shares @ (1 - squares) / 2, shares * squares @ shares.T / 2
 
-def test_known_sizes_are_recovered_from_a_poor_start():
-    samples = [sample([2.0, 0.3], 250, seed)[0] for seed in range(4)]
-    found = fit_sizes(samples, np.array([0.2, 2.0]), np.array([1.5, 1.5]))
-    np.testing.assert_allclose(found, [2.0, 0.3], rtol=0.12)
-
-
-def test_a_term_that_no_observation_feels_keeps_its_expected_size():
-    drawn, _ = sample([1.0, 1.0], 30, 0)
-    blind = Sample(drawn.value, [*drawn.terms, np.zeros(30)], drawn.known)
-    assert fit_sizes([blind], np.array([1, 1, 0.4]), np.ones(3))[2] == pytest.approx(0.4)
+    found = most_probable(derivatives, np.array([0.2, 2.0, 0.4]), np.full(3, 1.5))
+    np.testing.assert_allclose(found, [2.0, 0.3, 0.4], rtol=0.06)

@@ -5,13 +5,13 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from pcproxy_dask.methods.interface import TRACER_UNIT, Status
-from pcproxy_dask.methods.kriging import fitting, stretch
+from pcproxy_dask.methods.interface import ERROR_DRAWS, TRACER_UNIT, Status
+from pcproxy_dask.methods.kriging import solver
 from pcproxy_dask.methods.kriging.method import Kriging
 from pcproxy_dask.transport.span import Span
 from tests.flows import still_air
 from tests.methods.in_memory import Air, point_observations, pose
-from tests.methods.kriging.cases import NOISE, air, krige, miss, observed, rms
+from tests.methods.kriging.cases import NOISE, air, krige, miss, observed, rms, share_within_two
 
 
 @pytest.fixture(scope="module")
@@ -24,22 +24,19 @@ def clean(usual):
     return krige(usual)[0]
 
 
-def share_within_two(estimate):
-    return np.mean(np.abs(miss(estimate)) < 2 * estimate.values["standard_error"])
-
-
 def test_the_field_is_found_and_its_standard_error_is_honest(clean):
     assert (clean.status, clean.observation_count) == (Status.OK, 300)
     assert rms(miss(clean)) < NOISE
     assert 0.88 < share_within_two(clean) < 0.999
-    assert set(clean.values) == {"tracer", "standard_error", *Kriging().diagnostics()}
+    named = {name for name in Kriging().diagnostics() if not name.startswith(("back", "instr"))}
+    assert set(clean.values) == {"tracer", "standard_error", ERROR_DRAWS, *named}
 
 
 def test_a_change_of_unit_changes_nothing_else(usual, clean):
     (small,) = krige(replace(usual, value=usual.value * 1e-6, error=usual.error * 1e-6))
     variables = Kriging().diagnostics()
     for name, values in clean.values.items():
-        scales = name not in variables or variables[name].units == TRACER_UNIT
+        scales = variables[name].units == TRACER_UNIT if name in variables else name != ERROR_DRAWS
         np.testing.assert_allclose(
             small.values[name], values * (1e-6 if scales else 1), 1e-6, 1e-12
         )
@@ -48,7 +45,7 @@ def test_a_change_of_unit_changes_nothing_else(usual, clean):
 def test_the_seed_moves_only_the_standard_error(usual, clean):
     (other,) = krige(usual, seed=1)
     np.testing.assert_allclose(other.values["tracer"], clean.values["tracer"], atol=1e-5)
-    assert 0 < rms(other.values["standard_error"] / clean.values["standard_error"] - 1) < 0.12
+    assert 0 < rms(other.values["standard_error"] / clean.values["standard_error"] - 1) < 0.17
 
 
 @pytest.mark.parametrize("unstated", [slice(None), slice(None, None, 2)], ids=["all", "half"])
@@ -138,14 +135,13 @@ def test_shorter_steps_give_as_good_a_field(usual):
     assert rms(miss(estimate)) < NOISE
 
 
-def test_many_observations_are_solved_by_iteration(usual, clean, monkeypatch):
-    monkeypatch.setattr(stretch, "DIRECT_LIMIT", 200)
-    value = usual.value.copy()
-    value[140:150:2] = -999
-    (estimate,) = krige(replace(usual, value=value))
-    assert rms(estimate.values["tracer"] - clean.values["tracer"]) < 0.4 * NOISE
-    assert 5 <= estimate.values["outlier_count"] <= 7
+def test_a_solver_that_can_keep_few_directions_finds_the_same_field(usual, clean, monkeypatch):
+    monkeypatch.setattr(solver, "_KEPT_NUMBERS", 0)
+    (estimate,) = krige(usual)
+    assert rms(estimate.values["tracer"] - clean.values["tracer"]) < 0.1 * NOISE
 
+
+def test_a_solve_that_is_cut_short_gives_no_field(usual):
     (hurried,) = krige(usual, max_iterations=1)
     assert hurried.status == Status.NOT_CONVERGED
     assert "tracer" not in hurried.values
@@ -179,5 +175,5 @@ def test_a_long_run_is_fitted_on_a_bounded_sample_from_where_the_observations_ar
     observations = observed(200)
     observations = replace(observations, day=9000 + observations.day * 70)
     problem = pose(Kriging().needs(dates), [surface], observations, Span(0, 14_600))
-    assert fitting.fit(problem, problem.span).spread == pytest.approx(1, rel=0.3)
+    assert Kriging().prepare(problem, dates)["spread"] == pytest.approx(1, rel=0.3)
     assert len(surface.maps) < 500

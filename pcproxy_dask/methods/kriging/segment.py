@@ -1,0 +1,111 @@
+"""One segment's fields, and random draws of their errors."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from pcproxy_dask.methods.interface import Arrays
+from pcproxy_dask.methods.kriging import prior
+from pcproxy_dask.methods.kriging.chance import SHALLOW, Chance
+from pcproxy_dask.methods.kriging.model import Controls, Model
+from pcproxy_dask.methods.kriging.parameters import PARAMETERS
+from pcproxy_dask.methods.kriging.stretch import FINE, FIRST, ROUGH, Scale, Stretch
+from pcproxy_dask.methods.problem import Observations, Problem
+from pcproxy_dask.methods.screening import centre_and_spread
+from pcproxy_dask.transport.cubic import BLOCK
+from pcproxy_dask.transport.span import Span
+
+_MOST_PASSES = 5  # before the last, to settle which observations are wild
+
+
+class Field(NamedTuple):
+    """In the tracer's unit."""
+
+    mean: np.ndarray  # (node,)
+    error: np.ndarray  # (node,) of a point value
+    draws: np.ndarray  # (draw, node) in units of `error`
+
+
+class Segment:
+    """The smoother by representers (Bennett 2002) on `span`, with what `fitting.fit` prepared."""
+
+    def __init__(
+        self,
+        problem: Problem,
+        span: Span,
+        observations: Observations,
+        prepared: Arrays,
+        max_iterations: int,
+    ) -> None:
+        self._prepared, self._step_days = prepared, problem.step_days
+        self._sizes = {name: float(prepared[name]) for name in PARAMETERS}
+        factor = 1 + _for_each(observations, prepared["bias_day"], prepared["bias"])
+        corrected = replace(
+            observations, value=observations.value / factor, error=observations.error / factor
+        )
+        scale = Scale(centre_and_spread(corrected.value)[0], float(prepared["spread"]))
+        self.stretch = Stretch(problem, span, corrected, scale, bool(prepared["with_background"]))
+        for _ in range(_MOST_PASSES):
+            if self.stretch.solve(self._sizes, FIRST, max_iterations).settled:
+                break
+        self.wild = self.stretch.penalty > 0
+        self.solved = self.stretch.solve(self._sizes, FINE, max_iterations)
+
+    def simulate(self, chance: Chance) -> tuple[Model, Controls]:
+        """Draws of the error, as a model and its controls.
+
+        Each is a simulated stratosphere less the smoother's estimate of it from simulated
+        observations (Durbin and Koopman 2002). The simulation also has what the smoother knows
+        nothing of: the unseen sources, and the errors left in the biases.
+        """
+        stretch, solved, prepared = self.stretch, self.solved, self._prepared
+        model = stretch.model([*solved.model.sources, *stretch.prior.unseen_sources()])
+        controls = chance.controls(model, stretch.first_step)
+        noise = np.sqrt(solved.system.variance)[:, None] * chance.noise(stretch.observations)
+        if "bias_draws" in prepared:
+            draws = prepared["bias_draws"][..., BLOCK * chance.block :][..., :BLOCK]
+            shares = _for_each(stretch.observations, prepared["bias_day"], draws)
+            noise += (
+                shares * (stretch.at_observations(stretch.guess) + stretch.scale.level)[:, None]
+            )
+        weights = solved.system.solve(model.observe(controls) + noise, ROUGH)
+        for simulated, estimated in zip(controls, solved.model.adjoint(weights), strict=False):
+            simulated -= estimated
+        return model, controls
+
+    def fields(self, dates: np.ndarray, chances: Sequence[Chance], kept: int) -> Iterator[Field]:
+        """With the first `kept` of the draws. If the solver fails, there are none."""
+        stretch, scale = self.stretch, self.stretch.scale
+        sweeps = [model.fields(controls) for model, controls in map(self.simulate, chances)]
+        if not self.solved.system.converged:
+            return
+        times = (np.round(dates / self._step_days).astype(int) - stretch.first_step).tolist()
+        nodes = np.arange(stretch.guess.shape[1])
+        scatter = np.hstack(
+            [c.normal(SHALLOW, "unresolved", nodes) for c in chances[: kept // BLOCK]]
+        )
+        for time, *blocks in zip(range(times[-1] + 1), *sweeps, strict=False):
+            if time not in times:
+                continue
+            terms = prior.unresolved_terms(stretch.steepness[time])
+            unresolved = prior.total_variance(terms, self._sizes)
+            variance = np.mean([np.einsum("nv,nv->n", b, b) for b in blocks], axis=0) / BLOCK
+            error = np.sqrt(variance + unresolved)
+            # The same numbers at other nodes serve as new ones, for a fraction of the cost.
+            moved = np.roll(scatter, 7919 * (stretch.first_step + time), axis=0)
+            draws = (
+                np.hstack(blocks[: kept // BLOCK]) + np.sqrt(unresolved)[:, None] * moved
+            ) / error[:, None]
+            mean = scale.centre + scale.spread * stretch.guess[time].astype(float)
+            yield Field(mean, scale.spread * error, np.ascontiguousarray(draws.T, np.float32))
+
+
+def _for_each(observations: Observations, knots: np.ndarray, values: np.ndarray) -> np.ndarray:
+    """Values (knot, instrument, ...) at each observation's time, for its instrument."""
+    place = np.interp(observations.day, knots, np.arange(len(knots)))
+    before, after = (
+        values[k(place).astype(int), observations.instrument] for k in (np.floor, np.ceil)
+    )
+    return before + ((after - before).T * (place % 1)).T
