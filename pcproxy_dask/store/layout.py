@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from pcproxy_dask.methods.interface import NODE, TRACER_UNIT, Method, Status, Variable
+from pcproxy_dask.methods.interface import INSTRUMENT, NODE, TRACER_UNIT, Method, Status, Variable
 from pcproxy_dask.store.stamps import stamp
 from pcproxy_dask.store.store import METADATA, Store
 
@@ -64,7 +64,7 @@ class Layout:
         return {
             "tracer": Variable(self.species, TRACER_UNIT, (NODE,)),
             "standard_error": Variable(f"standard error of {self.species}", TRACER_UNIT, (NODE,)),
-            **self.method.diagnostics(),
+            **{n: v for n, v in self.method.diagnostics().items() if INSTRUMENT not in v.dims},
         }
 
     @property

@@ -26,7 +26,8 @@ def expected(job, method):
 def assert_whole(job):
     for method in METHODS:
         opened = pcproxy_dask.open_results(job.store, method).load(scheduler="synchronous")
-        xr.testing.assert_allclose(opened, expected(job, method), rtol=1e-6)
+        released = expected(job, method)  # a method may have gained diagnostics since
+        xr.testing.assert_allclose(opened[list(released)], released, rtol=1e-6)
 
 
 def test_it_opens_with_and_without_the_package(released):

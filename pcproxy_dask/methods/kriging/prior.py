@@ -127,9 +127,9 @@ class Prior:
 
     def _unknown(self, latitude: np.ndarray) -> np.ndarray:
         """In spreads, how far tropics with no observations may differ, or a whole hemisphere."""
-        contrast = float(np.clip(0.4 * abs(self.level), 1, 20))
+        tropical, far = np.clip(0.4 * abs(self.level), 1, 4), np.clip(0.6 * abs(self.level), 1, 20)
         tropics = ramp(np.abs(latitude), 50, 10) * self.coverage.lack(latitude)
-        return np.maximum(min(contrast, 4) * tropics, contrast * self.coverage.lack(latitude, 20))
+        return np.maximum(tropical * tropics, far * self.coverage.lack(latitude, 20))
 
     def _memory(self, days: float) -> float:
         return math.exp(-self.step_days / days) if days else 0.0
