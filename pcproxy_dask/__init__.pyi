@@ -1,3 +1,4 @@
+from .api.catalog import catalog as catalog
 from .api.reconstruct import reconstruct as reconstruct
 from .api.results import open_results as open_results
 from .api.results import status as status
@@ -14,7 +15,6 @@ from .errors import InputError as InputError
 from .errors import InputWarning as InputWarning
 from .errors import RunError as RunError
 from .settings.template import write_run_file as write_run_file
-from .sources.fetching.catalog import catalog as catalog
 from .sources.hysplit import read_tdump as read_tdump
 from .sources.hysplit import write_tdump as write_tdump
 from .sources.observations.frame import read_observations as read_observations

@@ -1,10 +1,12 @@
-"""Real servers on loopback: files with byte ranges, OPeNDAP, and S3."""
+"""Real servers on loopback: files with byte ranges, OPeNDAP, NASA's search, and S3."""
 
 import contextlib
 import functools
+import json
 import re
 import threading
 import time
+import zlib
 from dataclasses import dataclass, field
 from html import escape
 from pathlib import Path
@@ -134,6 +136,81 @@ def opendap(root, grids=True):
 
     lock = threading.Lock()
     return app
+
+
+def dap4(root, byte_order="<", checksums=True):
+    """The netCDF files in a folder, by DAP4 alone. pydap's server cannot send its data replies."""
+
+    def element(name, variable, dims):
+        kind = variable.dtype.name.capitalize().replace("Ui", "UI")
+        attributes = [
+            f'<Attribute name="{key}" type="{"String" if isinstance(value, str) else "Float64"}">'
+            f"<Value>{escape(str(value))}</Value></Attribute>"
+            for key, value in variable.attrs.items()
+        ]
+        return f'<{kind} name="{name}">{"".join([*dims, *attributes])}</{kind}>'
+
+    def description(elements):
+        return (
+            '<?xml version="1.0" encoding="UTF-8"?>\n<Dataset name="data" dapVersion="4.0" '
+            f'dmrVersion="1.0" xmlns="http://xml.opendap.org/ns/DAP/4.0#">{"".join(elements)}'
+            "</Dataset>\r\n"
+        ).encode()
+
+    def whole(source):
+        sizes = [f'<Dimension name="{dim}" size="{size}"/>' for dim, size in source.sizes.items()]
+        return description(
+            sizes
+            + [
+                element(name, variable, [f'<Dim name="/{dim}"/>' for dim in variable.dims])
+                for name, variable in source.variables.items()
+            ]
+        )
+
+    def chunk(content, flags=0):
+        return bytes([flags | 4 * (byte_order == "<")]) + len(content).to_bytes(3) + content
+
+    def data(source, constraint):
+        head, variables = whole(source), source.variables.values()
+        if constraint:
+            name, *slabs = re.split(r"[\[\]]+", constraint.lstrip("/").rstrip("]"))
+            limits = (map(int, slab.split(":")) for slab in slabs)
+            part = source.variables[name][tuple(slice(a, b + 1, s) for a, s, b in limits)]
+            dims = [f'<Dim size="{size}"/>' for size in part.shape]
+            head, variables = description([element(name, part, dims)]), [part]
+        body = b""
+        for variable in variables:
+            raw = variable.values.astype(variable.dtype.newbyteorder(byte_order)).tobytes()
+            body += raw + np.array(zlib.crc32(raw), f"{byte_order}u4").tobytes() * checksums
+        pieces = [body[start : start + 4096] for start in range(0, len(body), 4096)]
+        return b"".join([chunk(head), *map(chunk, pieces[:-1]), chunk(pieces[-1], flags=1)])
+
+    loaded = functools.cache(lambda path: xr.load_dataset(path, decode_cf=False))
+
+    def app(request):
+        path = Path(root, request.path_info.lstrip("/").removesuffix(".xml"))
+        if path.suffix not in (".dmr", ".dap") or not path.with_suffix("").is_file():
+            return Response(status=400 if path.is_file() or path.with_suffix("").is_file() else 404)
+        source = loaded(path.with_suffix(""))
+        body = whole(source) if path.suffix == ".dmr" else data(source, request.GET.get("dap4.ce"))
+        return Response(body, content_type="application/octet-stream")
+
+    return app
+
+
+def granule_search(request, granules):
+    """A page of NASA's search, as its manual describes it. `granules` are (date, links)."""
+    start, end = request.GET["temporal"].split(",")
+    found = [(day, links) for day, links in granules if start[:10] <= day <= end[:10]]
+    found.sort(reverse=request.GET.get("sort_key") == "-start_date")
+    (first,) = json.loads(request.headers.get("CMR-Search-After", "[0]"))
+    page = found[first : first + int(request.GET.get("page_size", 10))]
+    entries = [{"links": [{"href": link} for link in links]} for _, links in page]
+    reply = Response(json={"feed": {"entry": entries}})
+    reply.headers["CMR-Hits"] = str(len(found))
+    if page:
+        reply.headers["CMR-Search-After"] = json.dumps([first + len(page)])
+    return reply
 
 
 @contextlib.contextmanager

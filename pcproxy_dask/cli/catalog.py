@@ -8,10 +8,25 @@ import typer
 
 def catalog(
     name: Annotated[str | None, typer.Argument(help="An archive to describe in full.")] = None,
+    check: Annotated[
+        bool,
+        typer.Option(
+            "--check",
+            help="Ask the archive's server for a little, and judge what the entry assumes.",
+        ),
+    ] = False,
 ) -> None:
-    """List the archives that a run file can name, or describe one."""
-    from pcproxy_dask.sources.fetching.catalog import catalog as look_up
+    """List the archives that a run file can name, or describe or check one."""
+    from pcproxy_dask.api.catalog import catalog as look_up
 
+    if check:
+        verdicts = look_up(name, check=True)
+        typer.echo(f"{verdicts.attrs['heading']}\n")
+        for subject, row in verdicts.iterrows():
+            typer.echo(_paragraph(f"{subject:<13}{row.verdict}", row.finding, indent=26))
+        if (verdicts.verdict == "failed").any():
+            raise typer.Exit(2)
+        return
     if name is not None:
         for key, value in look_up(name).items():
             if value:
@@ -26,12 +41,12 @@ def catalog(
         typer.echo("  ".join(map(str.ljust, cells, widths)).rstrip())
 
 
-def _paragraph(key: str, value: object) -> str:
+def _paragraph(key: str, value: object, indent: int = 14) -> str:
     return textwrap.fill(
         _spelled(value),
         width=100,
-        initial_indent=f"{key:<14}",
-        subsequent_indent=" " * 14,
+        initial_indent=key.ljust(indent),
+        subsequent_indent=" " * indent,
         break_long_words=False,
         break_on_hyphens=False,
     )

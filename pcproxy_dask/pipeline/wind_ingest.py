@@ -61,7 +61,7 @@ class WindIngest:
         ticks = Ticks.through(times[0], times[1] - times[0] if len(times) > 1 else DAY)
         first = round(ticks.position(times[0]))
         recipe = self._options.model_dump(
-            mode="json", exclude={"source", "trust"}, exclude_defaults=True
+            mode="json", exclude={"source", "trust", "preliminary"}, exclude_defaults=True
         )
         folder = f"winds/{stamp(recipe, fields, ticks.description, archive.lat, archive.lon)}"
         store = settings.store

@@ -1,7 +1,6 @@
 """From what a user names (paths, globs, folders, URLs, catalog names) to a list of files."""
 
 import difflib
-import fnmatch
 import glob
 import hashlib
 import os
@@ -18,8 +17,11 @@ import numpy as np
 
 from pcproxy_dask.errors import InputError
 from pcproxy_dask.paths import typed_path
-from pcproxy_dask.sources.fetching.catalog import Entry, entry_files, find_entry
-from pcproxy_dask.sources.fetching.listing import Folders, has_wildcards, search_granules
+from pcproxy_dask.sources.fetching.catalog import entry_files, find_entry
+from pcproxy_dask.sources.fetching.entry import Entry
+from pcproxy_dask.sources.fetching.failures import check_hint, pointing_to_check
+from pcproxy_dask.sources.fetching.granules import matching, search_links
+from pcproxy_dask.sources.fetching.listing import Folders, has_wildcards
 from pcproxy_dask.sources.fetching.login import Login
 from pcproxy_dask.sources.fetching.redaction import redact
 from pcproxy_dask.sources.fetching.remote import Remote
@@ -42,6 +44,8 @@ class SourceFile:
     modified: int | None = None  # ns
     login: Login = "none"
     max_requests: int | None = None  # at once to its server; None for a local file
+    dap4: bool = False  # the user asks for that version of OPeNDAP
+    entry_name: str | None = field(default=None, compare=False)  # in the catalog
 
     @property
     def name(self) -> str:
@@ -70,7 +74,8 @@ class SourceFile:
         with tempfile.TemporaryDirectory(prefix="pcproxy-") as folder:
             name = re.sub(r"[^\w.+-]", "_", unquote(self.name.rpartition("/")[2]))
             path = Path(folder, name[-100:].lstrip(".") or "download")
-            with_retries(lambda: remote.download(path, max_bytes), self.address)
+            with pointing_to_check(self.entry_name):
+                with_retries(lambda: remote.download(path, max_bytes), self.address)
             yield path
 
 
@@ -95,7 +100,7 @@ def expand(
         if entry := find_entry(source, base):
             if entry.kind == "winds":
                 raise InputError(f"{source} is an archive of winds, for the [winds] table only.")
-            files.update(entry_listing(source, entry, start, end))
+            files.update(entry_listing(entry, start, end))
         elif "://" in source and not source.startswith("file://"):
             files.update(_expand_url(source))
         else:
@@ -111,44 +116,52 @@ def citations(sources: Sequence[str], base: Path) -> list[str]:
 
 def entry_file(entry: Entry, address: str) -> SourceFile | None:
     """An archive's file, or None if it is local and absent. No server is asked."""
-    if "://" in address:
-        return SourceFile(address, login=entry.login, max_requests=entry.max_requests)
-    return _local_file(Path(address))
+    if "://" not in address:
+        return _local_file(Path(address))
+    return SourceFile(
+        address, login=entry.login, max_requests=entry.max_requests, entry_name=entry.name
+    )
 
 
 def entry_listing(
-    name: str, entry: Entry, start: np.datetime64 | None, end: np.datetime64 | None
+    entry: Entry, start: np.datetime64 | None, end: np.datetime64 | None
 ) -> list[SourceFile]:
     """The files of an archive that may hold something from `start` to `end`."""
     first, last = entry.span
     start = first if start is None else max(first, start.astype("datetime64[s]"))
     end = last if end is None else min(last, end.astype("datetime64[s]"))
-    addresses = _entry_addresses(entry, start, end) if start <= end else []
+    with pointing_to_check(entry.name):
+        addresses = dict.fromkeys(entry_addresses(entry, start, end) if start <= end else [])
     files = [entry_file(entry, a) for a in addresses if not _dated_outside(a, start, end)]
     if not any(files):
-        raise InputError(
-            f"{name} has no file for those dates at {redact(entry.address)}. Its record runs from "
-            f"{entry.start} to {entry.end or 'the present'}. Check the dates and the entry."
-        )
+        raise no_file_for_those_dates(entry)
     return [file for file in files if file]
 
 
-def _entry_addresses(entry: Entry, start: np.datetime64, end: np.datetime64) -> list[str]:
-    unit = f"datetime64[{entry.file_unit}]"
-    stamps = np.arange(start.astype(unit), end.astype(unit) + 1) if entry.file_unit else [start]
-    if entry.file_unit == "h":
-        stamps = [t for t in stamps if t.astype(int) % (entry.step_hours or 1) == 0]
+def no_file_for_those_dates(entry: Entry) -> InputError:
+    return InputError(
+        f"{entry.name} has no file for those dates at {redact(entry.address)}. Its record runs "
+        f"from {entry.start} to {entry.end or 'the present'}. Check the dates. "
+        + check_hint(entry.name)
+    )
+
+
+def entry_addresses(
+    entry: Entry, start: np.datetime64, end: np.datetime64, folders: Folders | None = None
+) -> Iterator[str]:
+    """Where an archive's files for a period are, or should be, from the earliest."""
     variables = list(entry.file_variables.values()) or [""]
-    patterns = list(dict.fromkeys(entry.address_at(t, v) for t in stamps for v in variables))
+    stamps = entry.file_stamps(start, end)
+    patterns = dict.fromkeys(entry.address_at(t, v) for t in stamps for v in variables)
     if entry.search:  # its links must fit the address, so the login goes to no other server
-        links = dict.fromkeys(search_granules(entry.search, start, end))
-        return [link for pattern in patterns for link in fnmatch.filter(links, pattern)]
-    if "://" not in entry.address:
-        return [str(path) for pattern in patterns for path in _match_paths(Path(pattern))]
-    if not has_wildcards(patterns[0] if patterns else ""):
-        return patterns
-    folders = Folders(entry.login)
-    return [address for pattern in patterns for address in folders.match(pattern)]
+        yield from matching(search_links(entry.search, start, end), patterns)
+        return
+    folders = folders or Folders(entry.login)
+    for pattern in patterns:
+        if "://" not in pattern:
+            yield from map(str, _match_paths(Path(pattern)))
+        else:
+            yield from folders.match(pattern) if has_wildcards(pattern) else [pattern]
 
 
 def _dated_outside(address: str, start: np.datetime64, end: np.datetime64) -> bool:
@@ -172,10 +185,11 @@ def _expand_url(source: str) -> list[SourceFile]:
     login: Login = "none" if scheme in ("http", "https") else "cloud"
     if scheme == "https" and host.endswith(".earthdata.nasa.gov"):
         login = "earthdata"
-    addresses = Folders(login).match(address) if has_wildcards(address) else [address]
+    addresses = list(Folders(login).match(address)) if has_wildcards(address) else [address]
     if not addresses:
         raise InputError(f"No file matches {redact(source)}. Check the address.")
-    return [SourceFile(found, login=login, max_requests=_MAX_REQUESTS) for found in addresses]
+    dap4 = source.startswith("dap4://")
+    return [SourceFile(at, login=login, max_requests=_MAX_REQUESTS, dap4=dap4) for at in addresses]
 
 
 def _expand_path(source: str, base: Path) -> list[SourceFile]:

@@ -1,21 +1,19 @@
-"""Finding the files on a server: by wildcards in its folders, or by NASA's granule search."""
+"""Finding the files on a server by wildcards in its folders."""
 
 import fnmatch
-import json
 import re
+from collections.abc import Iterator
 from contextlib import suppress
 from urllib.parse import quote, unquote
 
-import numpy as np
-
 from pcproxy_dask.errors import InputError
+from pcproxy_dask.sources.fetching.failures import NotOnServerError
 from pcproxy_dask.sources.fetching.login import Login
 from pcproxy_dask.sources.fetching.redaction import redact
 from pcproxy_dask.sources.fetching.remote import Remote
-from pcproxy_dask.sources.fetching.retries import NotOnServerError, with_retries
+from pcproxy_dask.sources.fetching.retries import with_retries
 
 MAX_REQUESTS = 100_000  # to find the files of one source
-_PAGE_SIZE = 2000  # the most that the search allows
 
 
 def has_wildcards(address: str) -> bool:
@@ -31,18 +29,20 @@ class Folders:
         self._login = login
         self._listed: dict[str, dict[str, bool]] = {}
 
-    def match(self, pattern: str) -> list[str]:
+    def match(self, pattern: str) -> Iterator[str]:
+        """The addresses that fit, in order. A folder is listed only when its turn comes."""
         parts = pattern.split("/")
         first = next(i for i in range(3, len(parts)) if re.search(r"[*?\[]", parts[i]))
-        found = ["/".join(parts[:first])]
-        for part in filter(None, parts[first:]):
-            found = [
-                f"{folder}/{quote(name) if pattern[:4] == 'http' else name}"
-                for folder in found
-                for name in sorted(self._children(folder))
-                if fnmatch.fnmatchcase(name, unquote(part))
-            ]
-        return found
+        return self._under("/".join(parts[:first]), list(filter(None, parts[first:])))
+
+    def _under(self, folder: str, parts: list[str]) -> Iterator[str]:
+        if not parts:
+            yield folder
+            return
+        for name in sorted(self._children(folder)):
+            if fnmatch.fnmatchcase(name, unquote(parts[0])):
+                child = quote(name) if folder[:4] == "http" else name
+                yield from self._under(f"{folder}/{child}", parts[1:])
 
     def _is_folder(self, address: str) -> bool:
         """Not all web servers mark folders, so a name without an extension may be one too."""
@@ -63,19 +63,3 @@ class Folders:
                         Remote(folder, self._login).children, folder
                     )
         return self._listed[folder]
-
-
-def search_granules(search: str, start: np.datetime64, end: np.datetime64) -> list[str]:
-    """Every link that a query of NASA's Common Metadata Repository gives for a period."""
-    links: list[str] = []
-    for page in range(1, MAX_REQUESTS // _PAGE_SIZE + 1):
-        query = f"temporal={start}Z,{end}Z&sort_key=start_date&page_size={_PAGE_SIZE}"
-        granules = _search_page(Remote(search).with_suffix("", f"{query}&page_num={page}"))
-        links += [link["href"] for granule in granules for link in granule.get("links", [])]
-        if len(granules) < _PAGE_SIZE:
-            return links
-    raise InputError(f"{redact(search)} finds over {MAX_REQUESTS:,} files. Shorten the period.")
-
-
-def _search_page(remote: Remote) -> list[dict]:
-    return with_retries(lambda: json.loads(remote.read())["feed"]["entry"], remote.address)

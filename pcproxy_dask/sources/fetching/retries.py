@@ -1,11 +1,21 @@
 """Asking a server again, with back-off, and what to tell the user when that fails."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from typing import TypeVar
 
 import tenacity
 
 from pcproxy_dask.errors import InputError
+from pcproxy_dask.sources.fetching.failures import (
+    BadReplyError,
+    FetchError,
+    LoginError,
+    NotOnServerError,
+    RefusedError,
+)
+from pcproxy_dask.sources.fetching.login import remedy_for_refusal
 from pcproxy_dask.sources.fetching.redaction import redact
 
 ATTEMPTS = 5
@@ -14,21 +24,21 @@ _LONGEST_WAIT = 60.0  # s, whatever the server asks for
 
 Result = TypeVar("Result")
 
-
-class BadReplyError(Exception):
-    """A reply that is not the data. The text completes "The server ..."."""
-
-    def __init__(self, reason: str, status: int | None = None, retry_after: float = 0) -> None:
-        super().__init__(reason)
-        self.status, self.retry_after = status, retry_after
+_hurried = ContextVar("hurried", default=False)
 
 
-class FetchError(InputError):
-    """The fault is with the server or the way to it, and says nothing of the file."""
+@contextmanager
+def hurrying() -> Iterator[None]:
+    """Give up soon on a server that is slow or failing: someone is waiting for a verdict."""
+    token = _hurried.set(True)
+    try:
+        yield
+    finally:
+        _hurried.reset(token)
 
 
-class NotOnServerError(FetchError):
-    """The server says that it has no such file."""
+def in_a_hurry() -> bool:
+    return _hurried.get()
 
 
 def with_retries(action: Callable[[], Result], address: str) -> Result:
@@ -38,7 +48,7 @@ def with_retries(action: Callable[[], Result], address: str) -> Result:
     plain refusal and an InputError end the attempts early.
     """
     attempts = tenacity.Retrying(
-        stop=tenacity.stop_after_attempt(ATTEMPTS),
+        stop=tenacity.stop_after_attempt(_attempts()),
         wait=_wait,
         retry=tenacity.retry_if_exception(_may_pass),
         reraise=True,
@@ -60,6 +70,10 @@ def status_of(error: BaseException) -> int | None:
     return error.status if isinstance(error, BadReplyError) else None
 
 
+def _attempts() -> int:
+    return 2 if in_a_hurry() else ATTEMPTS
+
+
 def _may_pass(error: BaseException) -> bool:
     if not isinstance(error, Exception) or isinstance(error, InputError | MemoryError):
         return False
@@ -70,28 +84,30 @@ def _may_pass(error: BaseException) -> bool:
 def _wait(state: tenacity.RetryCallState) -> float:
     backoff = tenacity.wait_exponential(FIRST_WAIT) + tenacity.wait_random(0, FIRST_WAIT / 2)
     error = state.outcome.exception() if state.outcome else None
-    return min(_LONGEST_WAIT, max(backoff(state), getattr(error, "retry_after", 0)))
+    asked = 0 if in_a_hurry() else getattr(error, "retry_after", 0)
+    return min(_LONGEST_WAIT, max(backoff(state), asked))
 
 
 def _explain(error: Exception, name: str) -> FetchError:
     status = status_of(error)
     if status in (404, 410):
         return NotOnServerError(f"{name} is not on the server. Check the address and the dates.")
+    remedy = error.remedy if isinstance(error, RefusedError) else remedy_for_refusal("none")
     if status in (401, 403):
-        return FetchError(
-            f"The server refuses access to {name} ({status}). Check your login, that it has not "
-            "expired, and that your account has accepted the archive's terms."
-        )
+        return LoginError(f"The server refuses access to {name} ({status}). {remedy}")
     if isinstance(error, BadReplyError):
-        reason = f"the server {error}"
+        reason = f"the server {redact(str(error))}"
     elif isinstance(error, TimeoutError):
         reason = "the server did not answer in time"
     elif type(error).__name__ == "ClientPayloadError":
         reason = "the server cut its reply short"
     else:
         reason = redact(f"{type(error).__name__}: {error}")[:300]
-    tried = f" in {ATTEMPTS} attempts" if _may_pass(error) else ""
+    tried = f" in {_attempts()} attempts" if _may_pass(error) else ""
+    failure = f"{name} could not be fetched{tried}: {reason}."
+    if isinstance(error, RefusedError):
+        return LoginError(f"{failure} {remedy}")
     return FetchError(
-        f"{name} could not be fetched{tried}: {reason}. Check the address and your connection, "
-        "and run again: what is already stored is kept."
+        f"{failure} Check the address and your connection, and try again: what is already stored "
+        "is kept."
     )

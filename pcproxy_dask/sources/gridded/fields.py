@@ -16,6 +16,7 @@ MAX_CHUNK_BYTES = 2**31
 MAX_AXIS_LENGTH = 10_000_000
 _BLOCK_BYTES = 200 * 2**20  # the most that is kept of one chunk's levels; ERA5's take 147 MiB
 _VERSION = "expver"  # ERA5 and its preliminary release each fill some times
+_PRELIMINARY_STOP = "valid_time_stop_era5t"
 
 
 def check_size(raw: RawDataset, name: str) -> None:
@@ -38,14 +39,29 @@ def _chunks(variable: xr.Variable) -> dict[str | None, int]:
 
 
 def filled_times(raw: RawDataset, times: np.ndarray) -> slice:
-    """ARCO ERA5's time axis is far longer than its data, whose extent two attributes give."""
-    try:
-        first = np.datetime64(raw.attrs["valid_time_start"], "D")
-        last = np.datetime64(raw.attrs["valid_time_stop"], "D")
-    except (KeyError, ValueError):
+    """ARCO ERA5's time axis is far longer than its data, whose extent attributes give."""
+    first, final = (_stated_day(raw, key) for key in ("valid_time_start", "valid_time_stop"))
+    if first is None or final is None:
         return slice(0, None)
+    preliminary = _stated_day(raw, _PRELIMINARY_STOP)
+    last = final if preliminary is None else max(final, preliminary)
     start, stop = np.searchsorted(times, [first, last + 1])
     return slice(int(start), int(stop)) if start < stop else slice(0, None)
+
+
+def preliminary_from(raw: RawDataset) -> np.datetime64 | None:
+    """The time at which ARCO's final ERA5 gives way to the preliminary ERA5T."""
+    final = _stated_day(raw, "valid_time_stop")
+    if final is None or _stated_day(raw, _PRELIMINARY_STOP) is None:
+        return None
+    return (final + 1).astype("datetime64[s]")
+
+
+def _stated_day(raw: RawDataset, attribute: str) -> np.datetime64 | None:
+    try:
+        return np.datetime64(str(raw.attrs[attribute])[:10], "D")
+    except (KeyError, ValueError):
+        return None
 
 
 @dataclass(eq=False)

@@ -2,14 +2,16 @@
 
 import re
 from collections.abc import Iterator
-from contextlib import AbstractContextManager, ExitStack, contextmanager
+from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext
+from dataclasses import replace
 from pathlib import Path
 
 from pcproxy_dask.errors import InputError
 from pcproxy_dask.sources.fetching.addresses import SourceFile
-from pcproxy_dask.sources.fetching.remote import RangesIgnoredError, Remote, WebPageError
+from pcproxy_dask.sources.fetching.failures import RangesIgnoredError
+from pcproxy_dask.sources.fetching.remote import Remote
 from pcproxy_dask.sources.fetching.retries import status_of, with_retries
-from pcproxy_dask.sources.gridded.formats import grib, netcdf
+from pcproxy_dask.sources.gridded.formats import grib, netcdf, opendap
 from pcproxy_dask.sources.gridded.formats.loading import refusing_damage
 from pcproxy_dask.sources.gridded.formats.unpacking import is_packed, local_copies
 from pcproxy_dask.sources.gridded.raw import RawDataset
@@ -108,40 +110,26 @@ def _remote(file: SourceFile, remote: Remote, reading: Reading) -> Opened:
     last = file.name.rstrip("/").rpartition("/")[2]
     if ".zarr" in last and not last.endswith((".zip", ".tar", ".gz", ".tgz")):
         return _zarr(remote, file.name, reading)
-    if remote.is_http and _is_opendap(remote):
-        from pcproxy_dask.sources.gridded.formats import opendap  # pydap is slow to import
-
-        return _one(opendap.open_remote(remote, file.name))
+    if (served := opendap.served_dataset(remote, file.dap4)) is not None:
+        return nullcontext([RawDataset.of(file.name, served, lambda part: part.values)])
     try:
         signature, size = remote.read_start(_SIGNATURE_BYTES)
     except RangesIgnoredError:
         return _copied(file, reading)
     except Exception as error:
         marks = ("/zarr.json", "/.zgroup") if status_of(error) == 404 else ()
-        if any(_beside(remote, mark) for mark in marks):
+        if any(remote.with_suffix(mark).read_if_offered() for mark in marks):
             return _zarr(remote, file.name, reading)
         raise
     if signature.startswith(_HDF5):
         return _one(netcdf.open_remote(remote, size, file.name))
-    if _GRIB.match(signature) and (index := _beside(remote, ".idx")):
+    if _GRIB.match(signature) and (index := _index_of(remote)):
         return grib.open_indexed(remote, size, index, file.name)
     return _copied(file, reading)
 
 
-def _is_opendap(remote: Remote) -> bool:
-    if "/dodsC/" in remote.address or "://opendap." in remote.address:
-        return True
-    if re.search(r"gri?b[^/]*$", remote.address.partition("?")[0]):
-        return False
-    return _beside(remote, ".dds").lstrip().startswith(b"Dataset")
-
-
-def _beside(remote: Remote, suffix: str) -> bytes:
-    """The file at the address with a suffix, or nothing if the server declines to send one."""
-    try:
-        return remote.with_suffix(suffix).read()
-    except Exception as error:
-        status = status_of(error)
-        if status in (400, 401, 403, 404, 405) or isinstance(error, WebPageError):
-            return b""
-        raise
+def _index_of(remote: Remote) -> bytes:
+    """NCEP names an index by adding .idx or, for CORe, by putting that in place of .grb."""
+    stem = replace(remote, address=re.sub(r"\.grb(?=\?|$)", "", remote.address, count=1))
+    indexes = (each.with_suffix(".idx").read_if_offered() for each in dict.fromkeys([stem, remote]))
+    return next(filter(None, indexes), b"")

@@ -23,6 +23,7 @@ from pcproxy_dask.sources.winds.inventory import Inventory
 from pcproxy_dask.sources.winds.options import Quantity, WindSource
 from pcproxy_dask.sources.winds.profiles import STANDARD_LEVELS, sample_temperature
 from pcproxy_dask.sources.winds.quantities import DESCRIPTIONS
+from pcproxy_dask.sources.winds.survey import Holding
 from pcproxy_dask.sources.winds.vertical import enclosing_isentropes
 
 _UNITS = {"u": "m s-1", "v": "m s-1", "pv": "PVU", "pressure": "hPa", "height": "m"}
@@ -38,6 +39,7 @@ class WindArchive:
     inventory: Inventory
     record: tuple[np.datetime64, np.datetime64]  # what the whole source covers
     citations: list[str]
+    preliminary_from: np.datetime64 | None = None  # final data will replace those from then on
 
     @property
     def coverage(self) -> tuple[np.datetime64, np.datetime64]:
@@ -72,14 +74,18 @@ class WindArchive:
         return replace(self, times=self.times[indices], files=files)
 
     def fingerprints(self) -> list[str]:
-        """For each time, a short text that changes when a file of its winds does."""
+        """For each time, a short text that changes with its files, and when it turns final."""
         used = [by_time for quantity, by_time in self.files.items() if quantity != "height"]
         groups = list(zip(*used, strict=True))
         digests = {}
         for group in set(groups):
-            prints = sorted({file.fingerprint for files in group for file in files})
-            digests[group] = hashlib.sha256("".join(prints).encode()).hexdigest()[:16]
-        return [digests[group] for group in groups]
+            each = sorted({file.fingerprint for files in group for file in files})
+            digests[group] = hashlib.sha256("".join(each).encode()).hexdigest()[:16]
+        prints = [digests[group] for group in groups]
+        if self.preliminary_from is not None:
+            final = int(np.searchsorted(self.times, self.preliminary_from))
+            prints[final:] = [f"preliminary-{text}" for text in prints[final:]]
+        return prints
 
     def check_isentropes(
         self, thetas: Sequence[float], fields: Sequence[Quantity] = ("u", "v")
@@ -251,11 +257,27 @@ def open_archive(
         inventory=inventory,
         record=inventory.covered_by(min(ends), max(ends)),
         citations=citations(options.source, base),
+        preliminary_from=_preliminary_from(used, options.preliminary, end, name),
     )
     archive._require(essential)
     for doubt in [h.layout.timing.doubt for h in used if h.layout.timing.doubt][:1]:
         warn(doubt)
     return archive
+
+
+def _preliminary_from(
+    holdings: Sequence[Holding], is_chosen: bool, end: np.datetime64, name: str
+) -> np.datetime64 | None:
+    """When the preliminary data that are in use begin. Warns of those that could be."""
+    turns = [each.preliminary_from for each in holdings if each.preliminary_from is not None]
+    if is_chosen or not turns:
+        return min(turns, default=None)
+    if timeline.times_of(holdings)[-1] < min(turns) <= end:
+        warn(
+            f"{name} has only preliminary data from {show(min(turns))} on. To use them, set "
+            "preliminary = true under [winds]."
+        )
+    return None
 
 
 def _essential(quantities: list[Quantity], vertical: str) -> list[Quantity]:

@@ -8,14 +8,14 @@ import numpy as np
 
 from pcproxy_dask.errors import InputError
 from pcproxy_dask.sources.fetching.addresses import SourceFile
-from pcproxy_dask.sources.fetching.retries import FetchError
+from pcproxy_dask.sources.fetching.failures import FetchError
 from pcproxy_dask.sources.gridded.axes import (
     NoSuchAxisError,
     find_axis,
     no_such_axis,
     read_horizontal,
 )
-from pcproxy_dask.sources.gridded.fields import Maps, check_size, filled_times
+from pcproxy_dask.sources.gridded.fields import Maps, check_size, filled_times, preliminary_from
 from pcproxy_dask.sources.gridded.formats.loading import refusing_damage
 from pcproxy_dask.sources.gridded.levels import Levels, read_levels
 from pcproxy_dask.sources.gridded.opening import open_datasets
@@ -117,4 +117,6 @@ def _describe(raw: RawDataset, name: str, quantity: Quantity, reading: Reading) 
         level_bytes=maps.level_bytes,
         levels_per_chunk=maps.levels_per_chunk,
         precision=measure.decode.precision,
+        unit=measure.unit,
+        preliminary_from=preliminary_from(raw),
     )

@@ -1,23 +1,36 @@
 """Surveying what a run file names as its winds. Of a catalog's files, only two are opened."""
 
-from collections.abc import Iterable
+import functools
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 from pathlib import Path
+from typing import TypeVar
 
 import numpy as np
 
 from pcproxy_dask.errors import InputError
-from pcproxy_dask.sources.fetching.addresses import SourceFile, entry_file, entry_listing, expand
-from pcproxy_dask.sources.fetching.catalog import Entry, find_entry
-from pcproxy_dask.sources.fetching.redaction import redact
-from pcproxy_dask.sources.fetching.retries import NotOnServerError
+from pcproxy_dask.sources.fetching.addresses import (
+    SourceFile,
+    entry_file,
+    entry_listing,
+    expand,
+    no_file_for_those_dates,
+)
+from pcproxy_dask.sources.fetching.catalog import find_entry
+from pcproxy_dask.sources.fetching.ends import held_stretch
+from pcproxy_dask.sources.fetching.entry import Entry
+from pcproxy_dask.sources.fetching.failures import (
+    NotOnServerError,
+    check_hint,
+    pointing_to_check,
+)
+from pcproxy_dask.sources.fetching.listing import has_wildcards
 from pcproxy_dask.sources.gridded.times import HOUR
 from pcproxy_dask.sources.winds.options import Quantity, WindSource
 from pcproxy_dask.sources.winds.survey import Holding, Survey
 
-_ABSENT_FILES = 4  # at either end: a record may be still growing, or a mirror shorter
-
 Slot = tuple[np.ndarray, dict[Quantity, SourceFile]]  # some times, and each quantity's file
+Part = TypeVar("Part")
 
 
 def gather(
@@ -26,7 +39,7 @@ def gather(
     """What the sources hold of a period, and the ends of records that reach beyond it."""
     entries = {source: find_entry(source, base) for source in options.source}
     sole = entries[options.source[0]] if len(entries) == 1 else None
-    survey = Survey(_with_defaults(options, sole) if sole else options)
+    survey = Survey(with_defaults(options, sole) if sole else options)
     survey.add_files(expand([source for source in entries if not entries[source]], base))
     ends = []
     for name, entry in entries.items():
@@ -37,14 +50,15 @@ def gather(
         margin = max(entry.step_hours or 24, survey.options.every_hours or 0) * HOUR
         margin += (survey.options.mean_hours or 0) * HOUR
         first, last = np.clip([start, start if options.steady else end], *entry.span)
-        if entry.step_hours and entry.file_variables and "*" not in entry.address:
-            ends += _add_unopened(survey, name, entry, first - margin, last + margin)
-        else:
-            survey.add_files(entry_listing(name, entry, first - margin, last + margin))
+        with pointing_to_check(entry.name):
+            if entry.step_hours and entry.file_variables and "*" not in entry.address:
+                ends += _add_unopened(survey, entry, first - margin, last + margin)
+            else:
+                _add_opened(survey, entry, first - margin, last + margin)
     return survey, ends
 
 
-def _with_defaults(options: WindSource, entry: Entry) -> WindSource:
+def with_defaults(options: WindSource, entry: Entry) -> WindSource:
     return options.model_copy(
         update={
             "variables": entry.variables | options.variables,
@@ -55,23 +69,28 @@ def _with_defaults(options: WindSource, entry: Entry) -> WindSource:
     )
 
 
+def _add_opened(survey: Survey, entry: Entry, start: np.datetime64, end: np.datetime64) -> None:
+    files = entry_listing(entry, start, end)
+    if files[0].remote and not (entry.search or has_wildcards(entry.address)):  # only presumed
+        files = _on_server(files, lambda index: survey.inspect(files[index]))
+    survey.add_files(files)
+
+
 def _add_unopened(
-    survey: Survey, name: str, entry: Entry, start: np.datetime64, end: np.datetime64
+    survey: Survey, entry: Entry, start: np.datetime64, end: np.datetime64
 ) -> list[np.datetime64]:
     """Take the entry's word for every file but the first and last, which may be incomplete."""
     first, last = entry.span
-    stamps = np.arange(first, last, (entry.step_hours or 1) * HOUR)
+    stamps = np.arange(first, last + 1, (entry.step_hours or 1) * HOUR)
     mean_hours = survey.options.mean_hours
     shift = ((entry.mean_hours or 0) if mean_hours is None else mean_hours) * HOUR // 2
     wanted = stamps[(start <= stamps) & (stamps <= end)]
-    slots = list(_slots(entry, wanted, shift))
-    if not slots:
-        raise InputError(
-            f"{name} has no file for those dates at {redact(entry.address)}. Its record runs from "
-            f"{entry.start} to {entry.end or 'the present'}. Check the dates and the entry."
-        )
-    opening = _sample_end(survey, slots, 0)
-    closing = opening if len(slots) == 1 else _sample_end(survey, slots, -1)
+    presumed = list(_slots(entry, wanted, shift)) if wanted.size else []
+    if not presumed:
+        raise no_file_for_those_dates(entry)
+    sample = functools.cache(lambda index: _sample(survey, entry, presumed[index]))
+    held = _on_server(range(len(presumed)), sample)
+    slots, opening, closing = [presumed[i] for i in held], sample(held[0]), sample(held[-1])
     for index, (times, files) in enumerate(slots):
         seen = closing if index == len(slots) - 1 else opening
         like = next(iter(seen.values()))
@@ -102,20 +121,30 @@ def _slots(entry: Entry, stamps: np.ndarray, shift: np.timedelta64) -> Iterable[
             yield times + shift, files
 
 
-def _sample(survey: Survey, slot: Slot) -> dict[Quantity, Holding]:
+def _sample(survey: Survey, entry: Entry, slot: Slot) -> dict[Quantity, Holding]:
     quantity, file = next(iter(slot[1].items()))
     holdings = [h for h in survey.inspect(file) if h.quantity in slot[1]]
     if not holdings:
-        raise InputError(f"{file.name} is not as its entry says. {survey.why_absent(quantity)}")
+        raise InputError(
+            f"{file.name} is not as its entry says. {survey.why_absent(quantity)} "
+            + check_hint(entry.name)
+        )
     holdings.sort(key=lambda holding: holding.layout.vertical == "pressure")  # the last one wins
     return {holding.quantity: holding for holding in holdings}
 
 
-def _sample_end(survey: Survey, slots: list[Slot], end: int) -> dict[Quantity, Holding]:
-    """Sample the first or last slot, after dropping a few there that the server does not have."""
-    for _ in range(min(_ABSENT_FILES, len(slots) - 1)):
+def _on_server(parts: Sequence[Part], open_part: Callable[[int], object]) -> list[Part]:
+    """Without those at either end that the server lacks: a record grows, and a mirror is short."""
+    absences: dict[int, NotOnServerError] = {}
+
+    def is_held(index: int) -> bool:
         try:
-            return _sample(survey, slots[end])
-        except NotOnServerError:
-            del slots[end]
-    return _sample(survey, slots[end])
+            open_part(index)
+        except NotOnServerError as error:
+            absences[index] = error
+        return index not in absences
+
+    held = held_stretch(len(parts), is_held)
+    if not held:
+        raise absences[0]
+    return [parts[index] for index in held]

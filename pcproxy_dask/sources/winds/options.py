@@ -35,6 +35,9 @@ class WindSource(Options):
     units: dict[Quantity | Literal["time", "level"], str] = Field(default_factory=dict)
     """Units that the files omit or misstate, as in { u = "knots", level = "Pa" }."""
 
+    preliminary: bool = False
+    """Go on past the final data with those that will be replaced, as ERA5T in `era5-arco`."""
+
     trust: tuple[Check, ...] = ()
     """The [checks](checks.md) to overrule, as in ["patches"], for winds that only look wrong."""
 

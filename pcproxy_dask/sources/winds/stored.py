@@ -30,6 +30,8 @@ class StoredField:
     level_bytes: int  # what one level at one time takes to transfer, at most
     levels_per_chunk: int  # levels that can only be fetched together
     precision: float  # the step between packed values
+    unit: str  # in the file, if it states one
+    preliminary_from: np.datetime64 | None  # later values will be replaced by final ones
 
     @property
     def vertical(self) -> Vertical:

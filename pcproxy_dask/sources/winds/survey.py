@@ -41,6 +41,7 @@ class Holding:
     file: SourceFile
     times: np.ndarray
     layout: Layout
+    preliminary_from: np.datetime64 | None
 
 
 @dataclass
@@ -129,15 +130,19 @@ def _inspect(file: SourceFile, reading: str) -> tuple[list[Holding], Contents]:
     """`reading` is the options as JSON, since they cannot be hashed."""
     options = WindSource(source=(file.name,), **json.loads(reading))
     with open_contents(file, options) as contents:
-        holdings = [
-            Holding(stored.quantity, file, stored.times, _layout(stored, options.resolution))
-            for stored in contents.fields
-        ]
+        holdings = [_holding(stored, file, options) for stored in contents.fields]
         return holdings, replace(contents, fields=[])
 
 
 # A run surveys its files several times. A local file that changes is another SourceFile.
 _remembered = functools.lru_cache(maxsize=50_000)(_inspect)
+
+
+def _holding(stored: StoredField, file: SourceFile, options: WindSource) -> Holding:
+    times, layout = stored.times, _layout(stored, options.resolution)
+    if stored.preliminary_from is not None and not options.preliminary:
+        times = times[times < stored.preliminary_from]
+    return Holding(stored.quantity, file, times, layout, stored.preliminary_from)
 
 
 def _layout(stored: StoredField, resolution: float) -> Layout:

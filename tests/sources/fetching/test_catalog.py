@@ -1,3 +1,7 @@
+import re
+import subprocess
+import sys
+
 import numpy as np
 import pytest
 
@@ -25,7 +29,6 @@ def test_the_command_lists_and_describes(tmp_path, monkeypatch):
     status, listing, _ = command("catalog")
     assert status == 0
     assert [line.split()[0] for line in listing.splitlines()[1:]] == list(catalog().index)
-    assert all(catalog(name).citation for name in catalog().index)
     status, description, _ = command("catalog", "MERRA2")
     assert status == 0
     assert "Gelaro" in description and 'u = "U"' in description and "70, 50, 40" in description
@@ -39,13 +42,49 @@ def test_the_command_lists_and_describes(tmp_path, monkeypatch):
         ("merra2", "1991-12-31T21", "%3AMERRA2_100.inst3_3d_asm_Np.19911231.nc4"),
         ("merra2", "2020-09-30", "MERRA2_401.inst3_3d_asm_Np.20200930.nc4"),
         ("merra2", "2020-10-01", "MERRA2_400.inst3_3d_asm_Np.20201001.nc4"),
-        ("gfs", "2021-03-22T18", "/gfs.20210322/18/gfs.t18z.pgrb2.1p00.f000"),
+        ("gfs", "2021-03-22T06", "/gfs.20210322/06/gfs.t06z.pgrb2.1p00.f000"),
+        ("gfs", "2021-03-22T12", "/gfs.20210322/12/atmos/gfs.t12z.pgrb2.1p00.f000"),
+        ("jra-3q", "2024-02-10", ".2024020100_2024022918.nc"),
+        ("jra-3q", "2023-02-28T18", ".2023020100_2023022818.nc"),
         ("gfs", "2021-03-23T06", "/gfs.20210323/06/atmos/gfs.t06z.pgrb2.1p00.f000"),
         ("aura-mls", "2009-05-02", "/2009/MLS-Aura_L2GP-O3_v05-*_2009d122.he5"),
     ],
 )
 def test_addresses_follow_the_archive_through_its_changes(tmp_path, name, time, ending):
     assert find_entry(name, tmp_path).address_at(np.datetime64(time)).endswith(ending)
+
+
+@pytest.mark.parametrize("name", ["ncep-r1", "ncep-r1-daily"])
+def test_the_first_ncep_reanalysis_has_ended(tmp_path, name):
+    assert find_entry(name, tmp_path).span[1] == np.datetime64("2026-03-17T23:59:59")
+
+
+def test_citations_have_a_doi_where_one_is_known():
+    cited = {name: catalog(name).citation for name in catalog().index}
+    assert all(cited.values())
+    without = {name for name, text in cited.items() if not re.search(r"doi:10\.\d+/\S+", text)}
+    assert without == {"gfs", "ncep-core", "noaa-sondes", "sage3-iss", "shadoz"}
+    assert "Carver and Merose (2023)" in cited["era5-arco"]
+
+
+def test_a_record_may_begin_and_end_at_an_hour(tmp_path):
+    hours = "start = 2001-01-01T06:00:00\nend = 2001-01-01T18:00:00Z\nstep_hours = 12"
+    write_entry(tmp_path / "catalogs", "ours", f'kind = "winds"\naddress = "../{{HH}}.nc"\n{hours}')
+    for index, hour in enumerate(["00", "06", "12", "18"]):
+        saved(tmp_path, atmosphere(step=45).isel(time=[index]), f"{hour}.nc")
+    assert [time.hour for time in opened("ours", tmp_path).times.tolist()] == [6, 18]
+
+
+def test_a_user_without_a_home_has_the_shipped_entries(tmp_path, monkeypatch):
+    monkeypatch.delenv("XDG_CONFIG_HOME")
+    monkeypatch.setattr("os.path.expanduser", lambda path: path)  # as with no HOME and no account
+    assert find_entry("gfs", tmp_path).kind == "winds"
+
+
+def test_the_catalog_is_read_without_the_libraries_that_fetch():
+    heavy = "{'aiohttp', 'earthaccess', 'fsspec', 'pandas', 'pydap', 'tenacity'}"
+    code = f"import sys, pcproxy_dask.sources.fetching.catalog; print({heavy} & set(sys.modules))"
+    assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"
 
 
 def test_nearer_folders_override_key_by_key_and_a_mirror_gets_no_login(tmp_path, monkeypatch):
@@ -64,6 +103,7 @@ def test_nearer_folders_override_key_by_key_and_a_mirror_gets_no_login(tmp_path,
         ('adress = "x"', "adress: not a key"),
         ('address = "{year}.nc"', "has {year}"),
         ("end = 1900-01-01", "end is before start"),
+        ("end = 2022-01-01T00:00:00+02:00", "in UTC"),
         ("address = ", "cannot be read as a catalog entry"),
     ],
 )
@@ -100,7 +140,7 @@ def test_forty_years_are_opened_from_two_files(tmp_path):
         text = f'address = "{server.url}/{{variable}}.{{YYYY}}.nc"'
         write_entry(tmp_path / "catalogs", "ncep-r1-daily", text)
         archive = opened("ncep-r1-daily", tmp_path, "1981-02-01T12", "2021-06")
-        assert server.asked("das") == ["/uwnd.1981.nc.das", "/uwnd.2020.nc.das"]
+        assert sorted(server.asked("das")) == ["/uwnd.1981.nc.das", "/uwnd.2020.nc.das"]
         assert opened("ncep-r1-daily", tmp_path, "1979", "1981-03").record[0] == np.datetime64(
             "1981"
         )

@@ -77,16 +77,20 @@ def grib_message(field, short_name, edition=2, **keys):
     import eccodes
 
     time, step = pd.Timestamp(field.time.item()), float(field.lon[1])
-    handle = eccodes.codes_grib_new_from_samples(f"regular_ll_pl_grib{edition}")
+    top = float(field.lat.max())
+    is_gaussian = top < 90
+    handle = eccodes.codes_grib_new_from_samples(
+        f"regular_{'gg' if is_gaussian else 'll'}_pl_grib{edition}"
+    )
     settings = {
         "Ni": field.lon.size,
         "Nj": field.lat.size,
-        "latitudeOfFirstGridPointInDegrees": 90.0,
-        "latitudeOfLastGridPointInDegrees": -90.0,
+        "latitudeOfFirstGridPointInDegrees": top,
+        "latitudeOfLastGridPointInDegrees": -top,
         "longitudeOfFirstGridPointInDegrees": 0.0,
         "longitudeOfLastGridPointInDegrees": 360 - step,
         "iDirectionIncrementInDegrees": step,
-        "jDirectionIncrementInDegrees": step,
+        **({"N": field.lat.size // 2} if is_gaussian else {"jDirectionIncrementInDegrees": step}),
         "dataDate": int(f"{time:%Y%m%d}"),
         "dataTime": 100 * time.hour,
         "shortName": short_name,

@@ -28,6 +28,7 @@ WINDS = atmosphere(count=2, step=4)
 # For each protocol: its server, the address's path, and what a request for data looks like.
 PROTOCOLS = {
     "opendap": (servers.opendap, "winds.nc", r"\.dods\?u"),
+    "dap4": (servers.dap4, "winds.nc", r"\.dap\?dap4.ce=/u"),
     "hdf5 by ranges": (servers.files, "winds.nc", r"\.nc$"),
     "whole file": (lambda root: servers.files(root, ranges=False), "classic.nc", r"\.nc$"),
     "zarr": (servers.files, "winds.zarr", r"/u/\d"),
@@ -63,6 +64,10 @@ def cut_short(reply):
 
 
 def zeros(reply):
+    if b"</Dataset>\r\n" in reply.body:  # DAP4: chunks of 4096 bytes, each after four of its own
+        head, mark, data = reply.body.partition(b"</Dataset>\r\n")
+        reply.body = head + mark + bytes(byte * (at % 4100 < 4) for at, byte in enumerate(data))
+        return reply
     head, mark, data = reply.body.rpartition(b"\nData:\n")
     kept = 8 * bool(mark)  # DAP's two counts of the values
     reply.body = head + mark + data[:kept] + bytes(len(data) - kept)
@@ -94,7 +99,7 @@ def test_faults_that_pass_are_retried_and_those_that_last_give_a_message(served,
     assert not waiting
 
 
-@pytest.mark.parametrize("protocol", ["opendap", "hdf5 by ranges", "zarr", "grib by index"])
+@pytest.mark.parametrize("protocol", [name for name in PROTOCOLS if name != "whole file"])
 def test_only_the_needed_times_and_levels_are_fetched_one_request_at_a_time(root, protocol):
     app, path, _ = PROTOCOLS[protocol]
     with servers.serve(app(root)) as server:

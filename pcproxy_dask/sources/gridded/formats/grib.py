@@ -12,8 +12,9 @@ import numpy as np
 import xarray as xr
 
 from pcproxy_dask.errors import InputError
+from pcproxy_dask.sources.fetching.failures import BadReplyError
 from pcproxy_dask.sources.fetching.remote import Remote
-from pcproxy_dask.sources.fetching.retries import BadReplyError, with_retries
+from pcproxy_dask.sources.fetching.retries import with_retries
 from pcproxy_dask.sources.gridded.formats import grib_messages
 from pcproxy_dask.sources.gridded.formats.grib_messages import Header
 from pcproxy_dask.sources.gridded.formats.loading import refusing_damage
@@ -77,7 +78,8 @@ def open_indexed(remote: Remote, size: int, index: bytes, name: str) -> Iterator
         wanted = message.header
         for field in fields_in(message.start, message.stop):
             found = grib_messages.read_header(field)
-            if replace(found, unit=wanted.unit, grid_id="") == wanted:
+            as_indexed = replace(found, unit=wanted.unit, grid_type=wanted.grid_type, grid_id="")
+            if as_indexed == wanted and found.grid_type in _REGULAR:
                 return field
         raise InputError(
             f"The index of {name} does not fit the file at byte {message.start}, or the grid is "

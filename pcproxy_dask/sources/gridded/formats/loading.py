@@ -8,7 +8,8 @@ import numpy as np
 import xarray as xr
 
 from pcproxy_dask.errors import InputError
-from pcproxy_dask.sources.fetching.retries import BadReplyError, with_retries
+from pcproxy_dask.sources.fetching.failures import BadReplyError
+from pcproxy_dask.sources.fetching.retries import with_retries
 
 UNDECODED: dict[str, Any] = {"decode_cf": False, "create_default_indexes": False}
 

@@ -17,8 +17,9 @@ from zarr.core.buffer import Buffer, BufferPrototype
 from zarr.storage import MemoryStore, WrapperStore
 
 from pcproxy_dask.errors import InputError
+from pcproxy_dask.sources.fetching.failures import NotOnServerError
 from pcproxy_dask.sources.fetching.remote import Remote
-from pcproxy_dask.sources.fetching.retries import NotOnServerError, with_retries
+from pcproxy_dask.sources.fetching.retries import with_retries
 from pcproxy_dask.sources.gridded import cf
 from pcproxy_dask.sources.gridded.formats.loading import UNDECODED, fetch, refusing_damage
 from pcproxy_dask.sources.gridded.raw import LazyArray, Load, RawDataset

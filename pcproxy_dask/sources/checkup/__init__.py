@@ -1,0 +1,1 @@
+"""Trying a catalog entry against its archive, for `pcproxy catalog NAME --check`."""
