@@ -1,14 +1,17 @@
 """Fuzz the readers of instruments' files: python -m tests.fuzz.instruments KIND SECONDS FOLDER
 
-KIND is text, binary or container. If a library crashes on an input, that is left in FOLDER.
+KIND is text, binary or container, and a seed may follow. The input in hand is always in FOLDER, for
+when a library crashes or hangs on it; those that raise are kept there as raised-N.
 """
 
+import random
 import sys
 import time
 from collections import Counter
 from pathlib import Path
 
 from pcproxy_dask.sources.observations.document import Document
+from pcproxy_dask.sources.observations.formats import delimited
 from pcproxy_dask.sources.observations.reading import FORMATS
 from tests.fuzz.driver import fuzz
 from tests.sources.observations import made_up, test_sondes
@@ -37,20 +40,38 @@ def seeds(kind, folder):
     return [data for data in contents if FORMATS[0].recognises(Document("", data, None))]
 
 
-def main(kind, seconds, folder):
+def overwritten(data, rng):
+    """A few bytes changed in place, often in the header."""
+    data = bytearray(data)
+    for _ in range(rng.choice((1, 2, 4, 16))):
+        at = rng.randrange(rng.choice((200, len(data), len(data))))
+        data[at] = rng.choice((0, 255, 127, data[at] ^ 1 << rng.randrange(8), rng.randrange(256)))
+    return bytes(data)
+
+
+def main(kind, seconds, folder, seed=0):
     folder, runs, spent = Path(folder), Counter(), Counter()
     folder.mkdir(parents=True, exist_ok=True)
     path = folder / ("SAGE_II_SPEC_200501.7.00" if kind == "binary" else "input")
 
+    corpus, rng = seeds(kind, folder), random.Random(seed)
+
     def parse(data):
+        if kind != "text" and rng.random() < 0.7:  # a shifted binary file is refused at once
+            data = overwritten(rng.choice(corpus), rng)
         path.write_bytes(data)
         start, document = time.process_time(), Document("", data, None)
-        reader = next((each.__name__ for each in FORMATS if each.recognises(document)), "none")
-        made_up.read(path, thetas=[500], smooth_km=len(data) % 2)
-        runs[reader] += 1
-        spent[reader] += time.process_time() - start
+        reader = next((each for each in FORMATS if each.recognises(document)), delimited)
+        if reader is not delimited:
+            try:
+                made_up.read(path, thetas=[500], smooth_km=len(data) % 2)
+            except BaseException:
+                (folder / f"raised-{runs.total()}").write_bytes(data)
+                raise
+            runs[reader.__name__] += 1
+            spent[reader.__name__] += time.process_time() - start
 
-    faults = fuzz(parse, seeds(kind, folder), float(seconds), folder, WORDS)
+    faults = fuzz(parse, corpus, float(seconds), folder, WORDS, seed)
     for reader, count in runs.most_common():
         print(f"{reader.rpartition('.')[2]}: {count:,} executions in {spent[reader]:.0f} s")
     return faults

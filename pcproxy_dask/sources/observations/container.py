@@ -3,6 +3,7 @@
 import io
 import math
 import pickle
+import re
 import subprocess
 import sys
 import tempfile
@@ -48,6 +49,7 @@ def open_container(document: Document) -> Iterator["Container"]:
         if document.data.startswith(_HDF5):
             import h5py
 
+            _check_heaps(document.data)
             with h5py.File(io.BytesIO(document.data)) as file:
                 yield _Hdf5(document, file)
         else:
@@ -115,6 +117,24 @@ class Container(ABC):
             stored, np.float64
         )
         return np.where(np.abs(values) < _LARGEST, values, np.nan)
+
+
+def _check_heaps(data: bytes) -> None:
+    """HDF5 loops for ever, beyond any signal, on a global heap with an object of no length."""
+    width = data[14 if data[8] < 2 else 10]  # of a length, by the superblock
+    header, steps = 8 + width + -width % 8, len(data)
+
+    def length(at: int) -> int:
+        return int.from_bytes(data[at + 8 : at + 8 + width], "little")
+
+    for heap in re.finditer(b"GCOL\x01", data):
+        at, end = heap.start() + header, heap.start() + length(heap.start())
+        while at + header <= end <= len(data):
+            is_free_space = data[at : at + 2] == b"\0\0"
+            size = length(at) if is_free_space else header + length(at) + -length(at) % 8
+            at, steps = at + size, steps - 8
+            if not 0 < size <= len(data) or steps < 0:
+                raise OSError(f"the heap at byte {heap.start()} is corrupt")
 
 
 class _Hdf5(Container):

@@ -298,3 +298,10 @@ def test_values_are_never_taken_from_another_file(tmp_path):
     with h5py.File(products.omps_lp(tmp_path / "a", QMV=None), "a") as file:
         file.create_dataset("DataFields/QMV", (1,), float, external=[(other, 0, 8)])
     assert "in another file" in refusal(tmp_path / "a")
+
+
+def test_a_corrupt_heap_on_which_hdf5_would_hang(tmp_path):
+    data = bytearray(products.ace_fts_occultation(tmp_path / "a").read_bytes())
+    first_length = data.index(b"GCOL") + 24
+    data[first_length] += 32  # so the next object is read from the zeros of the free space
+    assert "is corrupt" in refusal(saved(tmp_path / "a", bytes(data)))

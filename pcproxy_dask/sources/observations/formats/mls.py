@@ -104,7 +104,8 @@ def _swath(file: Container, species: str) -> str:
     held = [name.removeprefix(_SWATHS) for name in file.names if name.startswith(_SWATHS)]
     for name in held:
         if name.lower() == formula(species):
-            if (unit := file.unit(f"{_SWATHS}{name}/Data Fields/L2gpValue")) != "vmr":
+            value = f"{_SWATHS}{name}/Data Fields/L2gpValue"
+            if value in file and (unit := file.unit(value)) != "vmr":
                 raise InputError(
                     f"{file.document.name}: the unit of {name} is '{unit}', not a mixing ratio."
                 )
