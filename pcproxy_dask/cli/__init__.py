@@ -132,9 +132,14 @@ def _plain_warnings() -> Iterator[None]:
 
 @contextlib.contextmanager
 def _stopping_tidily() -> Iterator[None]:
-    """Take a batch system's SIGTERM as Ctrl-C, so that workers are closed and the claim lifted."""
-    previous = signal.signal(signal.SIGTERM, signal.default_int_handler)
-    try:
+    """Take a batch system's SIGTERM and a closed terminal's SIGHUP as Ctrl-C.
+
+    So workers are closed, a cluster is removed, and the claim is lifted.
+    """
+    with contextlib.ExitStack() as exits:
+        for name in ("SIGTERM", "SIGHUP"):
+            number = getattr(signal, name, None)
+            if number and signal.getsignal(number) != signal.SIG_IGN:  # as under nohup
+                previous = signal.signal(number, signal.default_int_handler)
+                exits.callback(signal.signal, number, previous)
         yield
-    finally:
-        signal.signal(signal.SIGTERM, previous)

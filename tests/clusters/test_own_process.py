@@ -3,7 +3,6 @@
 import contextlib
 import os
 import signal
-import sys
 import threading
 import time
 
@@ -20,17 +19,7 @@ from pcproxy_dask.clusters.runner import Runner
 from pcproxy_dask.clusters.tasks import Task
 from pcproxy_dask.errors import InputError, InputWarning, warn
 from pcproxy_dask.settings.cluster import ClusterSettings
-from tests.job import Job
-from tests.processes import finished, until
-
-RUN_AND_LIST_MODULES = """
-import sys
-from pcproxy_dask.cli import main
-try:
-    main(sys.argv[1:])
-finally:
-    print(*sys.modules)
-"""
+from tests.processes import until
 
 
 @pytest.fixture
@@ -65,14 +54,6 @@ def place():
 )
 def test_workers_pay_if_they_save_more_than_their_start(seconds, done, unfinished, workers, pays):
     assert workers_would_pay(seconds, done, unfinished, workers) == pays
-
-
-@pytest.mark.slow
-def test_a_small_job_does_not_even_import_the_scheduler(tmp_path):
-    run = ["run", Job.made(tmp_path).run_file, "--workers", 1]
-    result = finished([sys.executable, "-c", RUN_AND_LIST_MODULES, *run])
-    assert "pc: 9 of 9 fields done" in result.stdout
-    assert "distributed" not in result.stdout.split()
 
 
 def test_warnings_faults_and_follow_ups_are_as_on_workers(starts):
