@@ -2,6 +2,7 @@
 
 import shlex
 import sys
+import time
 
 import psutil
 import pytest
@@ -11,7 +12,7 @@ from pcproxy_dask.clusters import batch
 from pcproxy_dask.clusters.batch_jobs import ended, new_job
 from pcproxy_dask.clusters.runner import Runner
 from pcproxy_dask.clusters.tasks import Task
-from pcproxy_dask.errors import InputError, RunError
+from pcproxy_dask.errors import InputError, InputWarning, RunError
 from pcproxy_dask.settings.cluster import ClusterSettings
 from tests.job import Job
 from tests.processes import finished, is_gone, until, with_path
@@ -154,6 +155,30 @@ def test_a_job_that_is_pre_empted_is_replaced_and_none_is_left(spool):
     assert (second != first, listed(spool)) == (True, set())
     until(lambda: all(map(is_gone, processes)))
     assert not list((spool / AWKWARD).iterdir())  # the keys are gone
+
+
+@pytest.mark.slow
+def test_a_job_that_dies_among_good_ones_is_a_warning_and_is_replaced(spool):
+    def wait_for_a_third_job():
+        while len(list(spool.glob("*.sh"))) < 3:
+            time.sleep(0.1)
+        return "done"
+
+    one_dies = pbs(spool, workers=2, setup='mkdir "$SPOOL/died" && exit 1')
+    with pytest.warns(InputWarning) as told, Runner(one_dies, progress=False) as runner:
+        assert runner.run("waits", [Task(wait_for_a_third_job)], 1) == ["done"]
+    (message,) = (str(each.message) for each in told if "Batch jobs ended" in str(each.message))
+    assert f"Their output in {spool / AWKWARD} says why" in message
+
+
+@pytest.mark.slow
+def test_a_refusal_after_the_first_job_is_a_warning(spool, monkeypatch):
+    one_each = 'ls "$SPOOL"/*.job >/dev/null 2>&1 && { echo "qsub: over quota" >&2; exit 1; }'
+    install(spool, {"qsub": one_each + PBS["qsub"]}, monkeypatch)
+    with Runner(pbs(spool, workers=2, setup="sleep 600")) as runner:
+        with pytest.warns(InputWarning, match="over quota. The run goes on with fewer workers"):
+            runner.cluster.tend(2)
+        assert len(listed(spool)) == 1
 
 
 @pytest.mark.slow
