@@ -4,10 +4,11 @@
 
 FROM python:3.12-slim
 
-COPY pyproject.toml README.md /source/
+COPY pyproject.toml requirements.lock README.md /source/
 COPY catalogs /source/catalogs
 COPY pcproxy_dask /source/pcproxy_dask
-RUN pip install --no-cache-dir "/source[cloud,grib]" && rm -r /source
+RUN pip install --no-cache-dir --constraint /source/requirements.lock "/source[cloud,grib]" \
+    && rm -r /source
 
 # Results go to the store, so workers have nothing to spill and no reason to pause.
 ENV DASK_DISTRIBUTED__WORKER__MEMORY__TARGET=False \

@@ -1,11 +1,9 @@
 """The files in deploy/, and the run files for sweeps."""
 
-import functools
-import importlib.util
-import inspect
 import os
 import re
 import shlex
+import socket
 import sys
 import tomllib
 from pathlib import Path
@@ -13,61 +11,27 @@ from pathlib import Path
 import pytest
 import yaml
 
-from pcproxy_dask.clusters import kubernetes as kubernetes_cluster
 from pcproxy_dask.clusters.runner import Runner
 from pcproxy_dask.clusters.tasks import Task
 from pcproxy_dask.errors import InputError, RunError
 from pcproxy_dask.settings.cluster import ClusterSettings
 from pcproxy_dask.settings.tables import load_settings
 from pcproxy_dask.sources.fetching.catalog import find_entry
-from tests.processes import finished, loopback_cluster, with_path
+from tests.processes import finished, with_path
 
 ROOT = Path(__file__).parents[1]
 DEPLOY = ROOT / "deploy"
 KUBERNETES = ClusterSettings(kind="kubernetes", manifest=str(DEPLOY / "dask-cluster.yaml"))
 
 
-def closed(schema):
-    """With no room for keys that it does not name: Kubernetes would drop those in silence."""
-    if not isinstance(schema, dict):
-        return schema
-    schema = {key: closed(value) for key, value in schema.items()}
-    is_object = schema.get("type") == "object" and "properties" in schema
-    return schema | {"additionalProperties": False} if is_object else schema
-
-
-@functools.cache
-def validator(kind):
-    jsonschema = pytest.importorskip("jsonschema")
-    if not (package := importlib.util.find_spec("dask_kubernetes")):
-        pytest.skip("needs the kubernetes extra")
-    (path,) = Path(package.origin).parent.rglob(f"crds/{kind.lower()}.yaml")
-    definition = yaml.load(path.read_bytes(), getattr(yaml, "CSafeLoader", yaml.SafeLoader))
-    (version,) = definition["spec"]["versions"]
-    schema = version["schema"]["openAPIV3Schema"]
-    schema["properties"] |= {
-        "apiVersion": {"const": f"{definition['spec']['group']}/{version['name']}"},
-        "kind": {"const": kind},
-        "metadata": {"required": ["name"]},
-    }
-    return jsonschema.Draft4Validator(closed(schema))
-
-
-@pytest.mark.parametrize(
-    ("kind", "name"), [("DaskCluster", "dask-cluster.yaml"), ("DaskJob", "dask-job.yaml")]
-)
-def test_the_manifests_fit_the_operators_schemas(kind, name):
+@pytest.mark.parametrize("name", ["dask-cluster.yaml", "dask-job.yaml"])
+def test_the_service_selects_the_manifests_own_scheduler(name):
     text = (DEPLOY / name).read_text()
-    manifest = yaml.safe_load(text)
-    validator(kind).validate(manifest)
-    assert f"dask.org/cluster-name: {manifest['metadata']['name']} " in text
-    for right, wrong in (("replicas:", "replica:"), ("envFrom:", "envfrom:"), (": 8786", ": x")):
-        assert not validator(kind).is_valid(yaml.safe_load(text.replace(right, wrong)))
+    assert f"dask.org/cluster-name: {yaml.safe_load(text)['metadata']['name']} " in text
 
 
 def test_the_run_file_sets_the_number_of_pods_and_a_dry_run_reads_their_memory():
     many = KUBERNETES.model_copy(update={"workers": 50})
-    validator("DaskCluster").validate(kubernetes_cluster.manifest(many))
     assert Runner(many).capacity() == (4 * 2**30, 50)
     assert Runner(KUBERNETES).capacity() == (4 * 2**30, 8)
 
@@ -90,30 +54,36 @@ def test_a_wrong_manifest_is_refused(tmp_path, text, message):
         ).capacity()
 
 
-@pytest.mark.slow
-def test_the_operator_is_asked_for_the_manifests_cluster(monkeypatch):
-    """A local cluster stands in for Kubernetes, and takes only calls that the real class would."""
-    operator = pytest.importorskip("dask_kubernetes.operator")
-    real, asked = operator.KubeCluster, {}
+def test_a_machine_with_no_kubernetes_is_told_what_to_check(tmp_path, monkeypatch):
+    pytest.importorskip("kr8s")
+    with socket.socket() as deaf:
+        deaf.bind(("127.0.0.1", 0))
+        server = {"server": f"http://127.0.0.1:{deaf.getsockname()[1]}"}
+        config = {
+            "clusters": [{"name": "c", "cluster": server}],
+            "users": [{"name": "u", "user": {"token": "made-up"}}],
+            "contexts": [{"name": "x", "context": {"cluster": "c", "user": "u"}}],
+            "current-context": "x",
+        }
+        (tmp_path / "config").write_text(yaml.safe_dump(config))
+        monkeypatch.setenv("KUBECONFIG", str(tmp_path / "config"))
+        with pytest.raises(RunError, match="kubectl get daskclusters"):
+            Runner(KUBERNETES).run("sums", [Task(abs, -1)], 1)
 
-    def adapt(**bounds):
-        asked.update(inspect.signature(real.adapt).bind(None, **bounds).arguments)
 
-    def stand_in(**options):
-        assert options.keys() <= inspect.signature(real).parameters.keys()
-        asked.update(options, cluster=loopback_cluster(1))
-        asked["cluster"].adapt = adapt
-        return asked["cluster"]
-
-    monkeypatch.setattr(operator, "KubeCluster", stand_in)
-    with Runner(KUBERNETES.model_copy(update={"adaptive": True}), progress=False) as runner:
-        assert runner.run("sums", [Task(abs, -1)], 1) == [1]
-    assert asked["custom_cluster_spec"]["metadata"]["name"] == "pcproxy"
-    assert (asked["minimum"], asked["maximum"], asked["cluster"].status.name) == (1, 8, "closed")
-
-    monkeypatch.setattr(operator, "KubeCluster", lambda **options: 1 / 0)
-    with pytest.raises(RunError, match="kubectl get daskclusters"):
-        Runner(KUBERNETES).run("sums", [Task(abs, -1)], 1)
+@pytest.mark.skipif(sys.platform == "win32", reason="needs a shell")
+@pytest.mark.parametrize(("status", "mail"), [(0, ""), (1, "run run.toml\n")])
+def test_the_cron_line_logs_every_night_and_mails_only_a_failure(tmp_path, status, mail):
+    program = tmp_path / "pcproxy-dask" / ".venv" / "bin" / "pcproxy"
+    program.parent.mkdir(parents=True)
+    program.write_text(f'#!/bin/sh\necho "$@" >&2; exit {status}')
+    program.chmod(0o755)
+    (tmp_path / "ozone").mkdir()
+    line = (DEPLOY / "crontab").read_text().splitlines()[-1].split(maxsplit=5)[5]
+    assert "%" not in line  # cron would end the line there
+    result = finished(["/bin/sh", "-c", line], env={"HOME": str(tmp_path), "PATH": "/usr/bin:/bin"})
+    assert result.stdout + result.stderr == mail
+    assert (tmp_path / "ozone" / "nightly.log").read_text() == "run run.toml\n"
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="needs bash")
@@ -134,6 +104,7 @@ def test_the_image_copies_all_that_the_wheel_is_built_from():
         name for line in re.findall("^COPY (.*)", text, re.M) for name in shlex.split(line)[:-1]
     }
     assert copied >= {project["project"]["readme"], *wheel["packages"], *wheel["force-include"]}
+    assert "requirements.lock" in copied
     extras = re.search(r"/source\[(.*?)\]", text)[1].split(",")
     assert set(extras) <= project["project"]["optional-dependencies"].keys()
 

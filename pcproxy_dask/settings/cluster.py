@@ -54,7 +54,7 @@ class ClusterSettings(Options):
     """This machine, a Dask scheduler that is already running, a batch system, or Kubernetes."""
 
     workers: int | None = Field(None, ge=1, le=100_000)
-    """How many workers, of one core each; on this machine, one for each core unless given."""
+    """How many workers, of one core each; on this machine, up to one a core unless given."""
 
     memory: str | None = None
     """Each worker's memory, such as "4 GB"; on this machine, an equal share unless given."""
