@@ -73,7 +73,8 @@ def fuzz(parse, seeds, seconds, folder, words=(), seed=0):
             corpus[runs] if runs < len(seeds) else mutated(rng.choice(corpus), corpus, words, rng)
         )
         runs, known = runs + 1, len(lines)
-        fault = _fault(parse, data, lines if len(data) < 5000 else None)
+        is_traced = len(data) < 5000 and (runs <= len(seeds) or runs % 3 == 0)  # which is slow
+        fault = _fault(parse, data, lines if is_traced else None)
         if fault and fault not in faults:
             faults.add(fault)
             (path := Path(folder, f"fault-{len(faults)}")).write_bytes(data)

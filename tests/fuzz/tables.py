@@ -1,4 +1,7 @@
-"""Fuzz a parser of tables or of run files: python -m tests.fuzz.tables PARSER SECONDS FOLDER"""
+"""Fuzz a parser of tables or of run files.
+
+python -m tests.fuzz.tables PARSER SECONDS FOLDER [SEED]
+"""
 
 import random
 import sys
@@ -74,7 +77,7 @@ PARSERS = {
 }
 
 
-def main(parser, seconds, folder):
+def main(parser, seconds, folder, seed=0):
     path, readers = Path(folder, "input"), PARSERS[parser]
 
     def parse(data):
@@ -84,7 +87,7 @@ def main(parser, seconds, folder):
     seeds = table_seeds()
     if parser == "run-file":
         seeds = [RUN_FILE, *map(Path.read_bytes, sorted(Path("flows").glob("*.toml")))]
-    return fuzz(parse, seeds, float(seconds), folder, WORDS)
+    return fuzz(parse, seeds, float(seconds), folder, WORDS, int(seed))
 
 
 if __name__ == "__main__":
