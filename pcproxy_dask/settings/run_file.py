@@ -29,7 +29,7 @@ def read_tables(path: Path) -> Tables:
     text = re.sub("[\u00a0\u202f]", " ", decode(data, str(path))).replace("\u200b", "")
     try:
         return tomllib.loads(text)
-    except tomllib.TOMLDecodeError as error:
+    except ValueError as error:  # a TOMLDecodeError, or an integer of thousands of digits
         raise InputError(f"{path} is not valid TOML: {error}. {_hint(text, error)}") from error
     except RecursionError as error:
         raise InputError(f"{path} nests its lists too deeply. Use plain lists.") from error
@@ -56,7 +56,7 @@ def parse_assignments(assignments: Iterable[str]) -> dict[str, Any]:
             raise InputError(f"--set {key} needs a key and a value, as in --set pc.components=8.")
         try:
             overrides[key] = tomllib.loads(f"value = {text}")["value"]
-        except tomllib.TOMLDecodeError:
+        except (ValueError, RecursionError):
             is_list = text.startswith("[") and text.endswith("]")  # the shell ate the quotes
             overrides[key] = [item.strip() for item in text[1:-1].split(",")] if is_list else text
     return overrides

@@ -30,7 +30,8 @@ def read_errors(
     heading = _heading(table, names)
     if heading is None:
         return np.full(len(table), np.nan)
-    error = without_fills(read_numbers(table, heading, suffix="% "))
+    typed = read_numbers(table, heading, suffix="% ")
+    error = without_fills(typed)
     table.require(heading, ~(error < 0) | np.isnan(value), "is negative. Mend it or blank it.")
     marked = np.strings.endswith(table.text(heading), "%")
     if marked.any() and not _is_percent(heading):
@@ -39,7 +40,9 @@ def read_errors(
         )
     if _is_percent(heading) or marked.any():
         error = error * np.abs(value) / 100
-    elif heading.unit and units and not re.fullmatch(r"1?(σ|sigma|sd)", simplify(heading.unit)):
+        return np.where(error > 0, error * into_units, np.nan)
+    size = np.abs(value) * into_units
+    if heading.unit and units and not re.fullmatch(r"1?(σ|sigma|sd)", simplify(heading.unit)):
         factor = conversion(heading.unit, units)
         if factor is None:
             raise InputError(
@@ -47,6 +50,7 @@ def read_errors(
                 f"in {units}. Give errors in the values' unit, or in %."
             )
         into_units = factor
+    error = np.where(typed * into_units < size / 2, typed, error)  # 99 on 1848 ppbv is no fill
     return np.where(error > 0, error * into_units, np.nan)
 
 

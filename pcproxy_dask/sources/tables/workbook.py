@@ -77,11 +77,14 @@ def _as_csv(rows: Iterable[tuple], room: int, name: str) -> tuple[str, int]:
     """The text, and how many more cells may be read."""
     text = io.StringIO()
     writer = csv.writer(text, lineterminator="\n")
+    width = 0
     for row in rows:
-        room -= len(row) + 1
+        cells = [_spelled(cell.value, cell.number_format or "") for cell in row]
+        width = max(width, len(cells))  # a row ends at its last value, which may be early
+        room -= width + 1 if any(cells) else len(cells) + 1
         if room < 0 or text.tell() > MAX_UNPACKED_BYTES:
             raise _too_large(name)
-        writer.writerow(_spelled(cell.value, cell.number_format or "") for cell in row)
+        writer.writerow(cells + [""] * (width - len(cells)) if any(cells) else [])
     return text.getvalue(), room
 
 

@@ -52,6 +52,11 @@ def test_rows_in_different_units_become_ppmv_with_their_errors(path):
     np.testing.assert_allclose(reading.table[["value", "error"]], [[2.5, 0.1], [3, 0.2]])
 
 
+def test_an_error_like_a_fill_is_judged_by_its_value(path):
+    errors = read(saved(path, table("theta,o3_ppbv,error", "500,1848,99", "500,1848,9999"))).table
+    np.testing.assert_array_equal(errors["error"], [99, np.nan])
+
+
 def test_an_errors_unit_may_stand_in_a_column(path):
     reading = read(saved(path, table("theta,o3 (ppmv),error,error_unit", "500,3,10,%")))
     assert reading.table["error"].tolist() == pytest.approx([0.3])
@@ -258,6 +263,11 @@ def test_every_sheet_with_places_is_read_and_a_fault_names_its_row(tmp_path):
     reading = read(saved(tmp_path / "a.xlsx", xlsx(POAM=SHEET, SAGE=SHEET, Third=broken)))
     assert reading.table["instrument"].tolist() == ["POAM", "SAGE"]
     assert "a.xlsx/Third, line 4: '#DIV/0!'" in str(reading.unreadable)
+
+
+def test_a_workbooks_row_may_end_early(tmp_path):
+    reading = read(saved(tmp_path / "a.xlsx", xlsx(Data=[*SHEET[:4], SHEET[3][:5]])))
+    assert (len(reading.table), reading.dropped) == (1, {"blank or fill value": 1})
 
 
 def test_a_percentage_in_a_workbook_is_not_taken_for_its_fraction(tmp_path):
