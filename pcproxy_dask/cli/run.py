@@ -26,13 +26,14 @@ def run(
     """Compute what the store lacks."""
     from pcproxy_dask.clusters.runner import Runner
     from pcproxy_dask.pipeline.account import summarise
-    from pcproxy_dask.pipeline.costs import foresee
     from pcproxy_dask.pipeline.run import complete
     from pcproxy_dask.settings.tables import load_settings
 
     settings = load_settings(run_file, overrides(assignments))
     with Runner(settings.tables.cluster, workers=workers, scheduler=scheduler) as runner:
         if dry_run:
+            from pcproxy_dask.pipeline.costs import foresee
+
             typer.echo(_table(foresee(settings, runner, overwrite=overwrite)))
             return
         plan = complete(settings, runner, overwrite=overwrite)

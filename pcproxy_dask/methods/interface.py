@@ -106,6 +106,11 @@ class Method(Options):
     def uses_potential_vorticity(self) -> bool:
         return False
 
+    @property
+    def fits_biases(self) -> bool:
+        """Whether it estimates each instrument's bias. The others get corrected observations."""
+        return any(INSTRUMENT in variable.dims for variable in self.diagnostics().values())
+
     @abstractmethod
     def needs(self, dates: np.ndarray) -> Needs:
         """What `reconstruct` reads for one segment's dates."""

@@ -1,20 +1,18 @@
-"""How a run's inputs differ from those behind the stored results, and what is done about it."""
+"""How a run's settings and inputs differ from those behind the stored results."""
 
-from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import asdict
-from typing import Any
+from collections.abc import Mapping, Sequence
 
 from pcproxy_dask.errors import InputError
-from pcproxy_dask.methods.registry import METHODS
+from pcproxy_dask.pipeline import latecomers
 from pcproxy_dask.pipeline.inputs import Inputs
 from pcproxy_dask.pipeline.outline import Outline
 from pcproxy_dask.pipeline.plan import Plan
 from pcproxy_dask.pipeline.recipe import INPUTS
-from pcproxy_dask.store.layout import remove_results
 from pcproxy_dask.store.ledger import Entry
+from pcproxy_dask.store.observations import ObservationIndex
 from pcproxy_dask.store.store import Store
 
-_CHANGED = {
+CHANGED = {
     "winds": "the winds have changed",
     "observations": "the observations have changed",
     "background": "the background has changed",
@@ -23,7 +21,12 @@ _CHANGED = {
 
 def setting_changes(plan: Plan) -> dict[str, list[str]]:
     """By method, in words, the changes that are known before any input is read."""
-    return {name: o.recipe.changes(o.made_with) for name, o in plan.outlines.items()}
+    dropped = ["[update] made some of them final, and is now left out"]
+    return {
+        name: o.recipe.changes(o.made_with)
+        + (dropped if o.nights.final_until and o.revise is None else [])
+        for name, o in plan.outlines.items()
+    }
 
 
 def all_changes(plan: Plan, inputs: Inputs) -> dict[str, list[str]]:
@@ -35,6 +38,8 @@ def all_changes(plan: Plan, inputs: Inputs) -> dict[str, list[str]]:
 
 
 def input_changes(outline: Outline, inputs: Inputs) -> list[str]:
+    if outline.revise is not None or outline.nights.count:
+        return _changes_to_an_update(outline, inputs)
     checked = filter(outline.covers, outline.entries.values() if outline.segments else ())
     altered = {kind for entry in checked for kind in _altered(outline, entry, inputs)}
     # The inputs of other dates are not read, so there the settings alone can tell.
@@ -43,9 +48,29 @@ def input_changes(outline: Outline, inputs: Inputs) -> list[str]:
     for kind in INPUTS:
         named = outline.recipe.input_changes(outline.made_with, kind)
         if kind in altered:
-            changes += named or [_CHANGED[kind]]
+            changes += named or [CHANGED[kind]]
         elif has_others:
             changes += named
+    return changes
+
+
+def late_observations(outline: Outline, inputs: Inputs) -> latecomers.Late:
+    before = ObservationIndex.of(outline.shelf.store, outline.last_inputs.get("batches"))
+    return latecomers.late_observations(outline, before, inputs.observations)
+
+
+def _changes_to_an_update(outline: Outline, inputs: Inputs) -> list[str]:
+    """An update takes in whatever its sources now hold, but not other sources or readings."""
+    if not outline.segments:
+        return []
+    named = {kind: outline.recipe.input_changes(outline.made_with, kind) for kind in INPUTS}
+    if named["observations"] and not late_observations(outline, inputs):
+        del named["observations"]  # the same under another name
+    changes = [change for found in named.values() for change in found]
+    stored = outline.shelf.store.attributes(f"{outline.shelf.group}/tracer") or {}
+    units = inputs.observations.units or "unknown"
+    if stored.get("units", units) != units:
+        changes.append(f"the observations were in {stored['units']} and are now in {units}")
     return changes
 
 
@@ -64,68 +89,11 @@ def still_good(outline: Outline, inputs: Inputs) -> Outline:
     kept = {
         name: entry
         for name, entry in outline.entries.items()
-        if outline.is_same_solver and outline.covers(entry)
+        if outline.is_same_solver and not outline.is_remade and outline.covers(entry)
         if first <= entry["last"] and entry["first"] <= last
         if not _altered(outline, entry, inputs)
     }
     return outline.with_entries(kept)
-
-
-def discard(outline: Outline, inputs: Inputs) -> Outline:
-    """Remove the results, and every segment that is not still good."""
-    remove_results(outline.shelf.store, outline.shelf.group)
-    good = still_good(outline, inputs)
-    outline.shelf.ledger.fold(without=outline.entries.keys() - good.entries.keys())
-    return good
-
-
-def adopt(outline: Outline, last_inputs: Mapping[str, Any]) -> None:
-    """Record that the shelf is now filled by this run's settings and inputs."""
-    shelf = outline.shelf
-    shelf.store.update_json(shelf.recipe_key, asdict(outline.recipe))
-    shelf.store.update_json(shelf.inputs_key, last_inputs)
-    shelf.store.remove(shelf.outdated_key)
-
-
-def bystanders(plan: Plan) -> list[Outline]:
-    """The stored methods that the run leaves out, as it would see them with their defaults."""
-    others = (METHODS[name]() for name in METHODS if name not in plan.outlines)
-    outlines = (Outline.read(plan.settings, m, f"results/{m.name}") for m in others)
-    return [outline for outline in outlines if outline.segments]
-
-
-def mark_outdated(
-    outlines: Iterable[Outline], inputs: Inputs, changes: Iterable[str], *, has_all_rows: bool
-) -> None:
-    """Mark results that stay, although the inputs that they name are seen to have changed.
-
-    `changes` are those found for the run's own methods. With `has_all_rows`, the run has read its
-    observations for every date, and not for its own alone.
-    """
-    seen = set(changes)
-    for outline in outlines:
-        reasons = []
-        for kind in INPUTS:
-            if outline.recipe.names_other_inputs(outline.made_with, kind):
-                continue
-            if kind == "background" and not outline.method.uses_background:
-                continue
-            if kind == "observations" and outline.recipe.is_other_species(outline.made_with):
-                continue
-            is_checked = kind == "observations" and has_all_rows
-            if _CHANGED[kind] in seen or (is_checked and _has_other_rows(outline, inputs)):
-                reasons.append(_CHANGED[kind])
-        if reasons:
-            outline.shelf.store.update_json(outline.shelf.outdated_key, reasons)
-
-
-def _has_other_rows(outline: Outline, inputs: Inputs) -> bool:
-    for entry in outline.entries.values():
-        first, last, digest = entry["inputs"]["observations"]
-        is_read = set(entry["thetas"]) <= set(outline.thetas)
-        if is_read and inputs.observations.digest(entry["thetas"], first, last) != digest:
-            return True
-    return False
 
 
 def _altered(outline: Outline, entry: Entry, inputs: Inputs) -> list[str]:

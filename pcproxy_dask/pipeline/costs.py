@@ -12,7 +12,8 @@ from rich.filesize import decimal
 from pcproxy_dask.clusters.runner import Runner
 from pcproxy_dask.errors import warn
 from pcproxy_dask.methods.interface import NODE
-from pcproxy_dask.pipeline import changes
+from pcproxy_dask.pipeline import changes, updates
+from pcproxy_dask.pipeline.latest import until_latest
 from pcproxy_dask.pipeline.memory import (
     WORKER_BYTES,
     maps_memory,
@@ -23,7 +24,7 @@ from pcproxy_dask.pipeline.memory import (
 from pcproxy_dask.pipeline.motion import Motion
 from pcproxy_dask.pipeline.pieces import Piece, Pieces
 from pcproxy_dask.pipeline.publishing import Publisher
-from pcproxy_dask.pipeline.rehearsal import rehearse
+from pcproxy_dask.pipeline.rehearsal import rehearse, rehearsed_index
 from pcproxy_dask.pipeline.run import survey
 from pcproxy_dask.pipeline.survey import Survey
 from pcproxy_dask.settings.tables import Settings
@@ -43,6 +44,8 @@ class Cost(NamedTuple):
 
 def foresee(settings: Settings, runner: Runner, *, overwrite: bool = False) -> list[Cost]:
     """The cost of each stage. What a run would refuse is refused."""
+    if settings.follows_inputs:
+        settings = until_latest(settings, rehearsed_index)
     found = survey(settings, runner, overwrite)
     found.warn_of_clipping()
     inputs, is_known = rehearse(found)
@@ -57,8 +60,14 @@ def foresee(settings: Settings, runner: Runner, *, overwrite: bool = False) -> l
 
     lacking: list[Piece] = []
     methods = []
+    if fitter := found.plan.bias_outline:
+        inputs = inputs.corrected(fitter)
+    if fitter and found.plan.biases:
+        fits = Pieces(fitter, inputs, renew=True).preparations
+        lacking += [piece for piece in fits if piece.stamp not in fitter.entries]
+        methods.append(Cost("biases", len(lacking), 0, 0, WORKER_BYTES))
     for name, outline in found.plan.outlines.items():
-        is_discarded = overwrite and bool(changed[name])
+        is_discarded = outline.is_remade or (overwrite and bool(changed[name]))
         outline = changes.still_good(outline, inputs) if is_discarded else outline
         pieces = Pieces(outline, inputs, renew=overwrite)
         own, cost = _method(found, pieces, runner, is_discarded)
@@ -106,14 +115,15 @@ def _method(
     segments = list(pieces.segments(outline.entries))
     replaced = pieces.replaced(outline.entries, segments)
     entries = {name: entry for name, entry in outline.entries.items() if name not in replaced}
-    lacking = [p for p in (*pieces.preparations.values(), *segments) if p.stamp not in entries]
+    lacking = [p for p in (*pieces.preparations, *segments) if p.stamp not in entries]
     awaited = [piece for piece in lacking if is_segment(piece.entry)]
-    publisher = Publisher(
-        settings,
-        replace(outline, entries=entries),
-        [piece.entry for piece in awaited],
-        pieces.inputs.observations,
-    )
+    entering, units = [piece.entry for piece in awaited], pieces.inputs.observations.units
+    if outline.revise is None:
+        publisher = Publisher(settings, replace(outline, entries=entries), entering, units)
+    else:
+        entries |= {entry["stamp"]: entry for entry in entering}
+        after = updates.after_night(outline, entries, pieces.inputs, pieces.groups)
+        publisher = Publisher(settings, after, (), units)
     shards = publisher.shards if is_discarded else publisher.stale
 
     # A map is kept twice: on the method's nodes, and on the output grid.

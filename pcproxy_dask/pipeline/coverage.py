@@ -46,10 +46,12 @@ class Coverage:
         steps = len(self.span(needs).steps(self.clock.step_days))
         return min(steps, 1) if self._options.steady else steps
 
-    def warn_of_clipping(self, needs: Mapping[str, Needs]) -> None:
+    def warn_of_clipping(self, needs: Mapping[str, Needs], *, is_growing: bool = False) -> None:
+        """A record that `is_growing` is known to end at its last date."""
+        known = Span(self.record.start, math.inf) if is_growing else self.record
         self.archive.warn_if_out_of_season(self._start)
         for name, each in needs.items():
-            if not self.record.covers(each.observations):
+            if not known.covers(each.observations):
                 warn(
                     f"{name} would use observations from {self._spell(each.observations)}. The "
                     f"winds end within that, so its window is clipped to "

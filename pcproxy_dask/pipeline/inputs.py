@@ -7,9 +7,11 @@ from pcproxy_dask.clock import Clock
 from pcproxy_dask.methods.interface import Method, Needs
 from pcproxy_dask.pipeline.coverage import Coverage
 from pcproxy_dask.pipeline.motion import Motion
+from pcproxy_dask.pipeline.outline import Outline
 from pcproxy_dask.pipeline.problem import StoredProblem
 from pcproxy_dask.store.ledger import Entry
 from pcproxy_dask.store.observations import Keep, ObservationIndex
+from pcproxy_dask.store.segments import Shelf
 
 
 @dataclass(frozen=True)
@@ -20,6 +22,10 @@ class Inputs:
     observations: ObservationIndex
     keep: Keep | None = None  # picks the observations that a trial may see
     team_sizes: Mapping[str, int] = field(default_factory=dict)  # workers for a chain, by method
+    fitter: Outline | None = None  # whose preparations correct the other methods' observations
+
+    def corrected(self, fitter: Outline) -> "Inputs":
+        return replace(self, fitter=fitter)
 
     def problem(self, method: Method, thetas: Sequence[float], needs: Needs) -> StoredProblem:
         span = self.coverage.span(needs)
@@ -32,7 +38,9 @@ class Inputs:
             replace(self.observations.stored.during(first, last), keep=self.keep),
             self.observations.count(thetas, first, last),
             takes_columns=method.joint,
+            instruments=self.observations.instruments,
             team_size=self.team_sizes.get(method.name, 1),
+            corrections=() if method.fits_biases else self._corrections(thetas, needs),
         )
 
     def provenance(self, method: Method, problem: StoredProblem) -> Entry:
@@ -51,6 +59,15 @@ class Inputs:
             for kind, between in times.items()
         }
 
+    def instrument_digests(self, method: Method, problem: StoredProblem) -> list[str]:
+        """Of what telling the instruments apart adds to a problem, if it adds anything."""
+        matters = method.fits_biases or problem.corrections or problem.observations.scales
+        if len(problem.instruments) < 2 or not matters:
+            return []
+        between = map(self.clock.seconds, problem.observed)
+        labelled = self.observations.labelled_digest(problem.thetas, *between)
+        return [labelled, *(digest for _, digest in problem.corrections)]
+
     def altered(self, method: Method, entry: Entry) -> list[str]:
         """Which of `winds` and `observations` are no longer what a stored result was made from."""
         return [
@@ -58,6 +75,13 @@ class Inputs:
             for kind, (first, last, digest) in entry["inputs"].items()
             if self._digest(kind, method, entry["thetas"], first, last) != digest
         ]
+
+    def _corrections(self, thetas: Sequence[float], needs: Needs) -> tuple[tuple[Shelf, str], ...]:
+        if (fitter := self.fitter) is None:
+            return ()
+        time, names = self.clock.seconds(needs.required.end), self.observations.instruments.names
+        fits = (fitter.bias_fit(theta, time, names) for theta in thetas)
+        return tuple((fitter.shelf, fit.get("biases", "")) for fit in fits)
 
     def _digest(
         self, kind: str, method: Method, thetas: Sequence[float], first: int, last: int

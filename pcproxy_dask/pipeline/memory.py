@@ -5,7 +5,6 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
-from dask.utils import format_bytes
 
 from pcproxy_dask.clusters.runner import Runner
 from pcproxy_dask.errors import InputError
@@ -75,7 +74,8 @@ def task_memory(
         chain = map_bytes(grid) * steps
         return TaskMemory(levels * chain, levels * (working + date_bytes * len(dates)))
 
-    return max(map(of_segment, method.segments(outline.dates(outline.thetas))), key=sum)
+    runs = [run for spell in outline.spells(outline.thetas) for run in method.segments(spell)]
+    return max(map(of_segment, runs), key=sum, default=TaskMemory(0, 0))
 
 
 def winds_memory(winds: WindIngest) -> TaskMemory:
@@ -90,11 +90,17 @@ def maps_memory(grid: HemisphereGrid, levels: int) -> TaskMemory:
     return TaskMemory(0, (4 * levels + 16) * map_bytes(grid))
 
 
+def _spelt(size: int) -> str:
+    from dask.utils import format_bytes  # slow to import, and only a refusal needs it
+
+    return format_bytes(size)
+
+
 def check_memory(name: str, needed: TaskMemory, limit: int | None) -> None:
     if limit is not None and needed.total > _USABLE * limit:
         raise InputError(
-            f"{name} needs about {format_bytes(round(needed.total / _USABLE))} of memory for one "
-            f"task, but a worker has {format_bytes(limit)}. Use fewer workers, give each more "
+            f"{name} needs about {_spelt(round(needed.total / _USABLE))} of memory for one "
+            f"task, but a worker has {_spelt(limit)}. Use fewer workers, give each more "
             f"(cluster.memory), or {_SMALLER.get(name, 'lower grid.size')}."
         )
 
@@ -112,8 +118,8 @@ def team_size(name: str, needed: TaskMemory, runner: Runner) -> int:
     size = forced or (math.ceil(needed.chain / room) if room > 0 else 1)
     if limit and workers and size > workers:
         raise InputError(
-            f"{name} needs about {format_bytes(needed.chain)} of memory for one chain of maps, "
-            f"which would take {size} workers of {format_bytes(limit)}, but the cluster has only "
+            f"{name} needs about {_spelt(needed.chain)} of memory for one chain of maps, "
+            f"which would take {size} workers of {_spelt(limit)}, but the cluster has only "
             f"{workers}. Add workers or memory, lower grid.size, or raise transport.eulerian_hours."
         )
     check_memory(name, needed.shared(size), limit)

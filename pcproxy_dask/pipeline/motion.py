@@ -5,7 +5,9 @@ from collections.abc import Iterable, Sequence
 
 from pcproxy_dask.clusters.runner import Runner
 from pcproxy_dask.clusters.tasks import Task
+from pcproxy_dask.pipeline.bookkeeping import in_bulk
 from pcproxy_dask.pipeline.problem import StoredIsentrope
+from pcproxy_dask.pipeline.sharing import extending
 from pcproxy_dask.settings.tables import Settings
 from pcproxy_dask.store.maps import MapArray
 from pcproxy_dask.store.stamps import stamp
@@ -51,35 +53,31 @@ class Motion:
             [field[theta].digest(theta, first, last) for field in fields for theta in thetas]
         )
 
-    def lacking_maps(self, demands: Iterable[Demand]) -> dict[MapArray, dict[int, str]]:
-        """The steps to build in each array, with the digest of their winds."""
-        steps = defaultdict[MapArray, set[int]](set)
+    def lacking_maps(self, demands: Iterable[Demand]) -> dict[MapArray, list[int]]:
+        """The steps to build in each array: those that it lacks, or has from other winds."""
+        spans = defaultdict[MapArray, set[Span]](set)
         for theta, span in demands:
-            steps[self._maps[theta]].update(self._maps[theta].steps(span))
-        lacking = {}
-        for maps, wanted in steps.items():
-            entries = maps.ledger.entries()
-            lacking[maps] = {
-                step: digest
-                for step in sorted(wanted)
-                if (digest := self.digest(maps.winds.thetas, *self.times(maps.span(step))))
-                != entries.get(str(step), {}).get("winds")
-            }
-        return lacking
+            spans[self._maps[theta]].add(span)
+        wanted = {maps: set().union(*map(maps.steps, each)) for maps, each in spans.items()}
+        return {maps: self._lacking(maps, sorted(steps)) for maps, steps in wanted.items()}
 
     def build_maps(self, runner: Runner, demands: Iterable[Demand]) -> None:
-        lacking = self.lacking_maps(demands)
-        for maps, steps in lacking.items():
-            maps.create()
-            maps.ledger.fold(without=map(str, steps))
-        tasks = (
-            Task(maps.build_map, step, digest)
-            for maps, steps in lacking.items()
-            for step, digest in steps.items()
-        )
-        runner.run("maps", tasks, sum(map(len, lacking.values())))
-        for maps in lacking:
-            maps.ledger.fold()
+        for maps, steps in self.lacking_maps(demands).items():
+            if not steps:
+                continue
+            with extending(maps.winds, maps.key, "maps"):
+                steps = self._lacking(maps, steps) if maps.winds.is_shared else steps
+                maps.create()
+                maps.ledger.fold(without=map(str, steps))
+                runner.run("maps", (Task(maps.build_map, step) for step in steps), len(steps))
+                in_bulk(runner, [maps.ledger.fold], len(steps))
+
+    def _lacking(self, maps: MapArray, steps: Sequence[int]) -> list[int]:
+        def digest(step: int) -> str:
+            return self.digest(maps.winds.thetas, *self.times(maps.span(step)))
+
+        entries = maps.ledger.entries()
+        return [n for n in steps if str(n) not in entries or entries[str(n)]["winds"] != digest(n)]
 
 
 def _by_theta(arrays: Sequence[Checksums]) -> dict[float, Checksums]:

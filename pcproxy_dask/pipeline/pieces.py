@@ -1,19 +1,25 @@
 """A method's work as pieces, each of which is one task: preparations, then segments."""
 
-from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
+from pcproxy_dask.clock import DAY
 from pcproxy_dask.clusters.tasks import Task, TeamTask
 from pcproxy_dask.methods.interface import Method, Needs
+from pcproxy_dask.pipeline import updates
 from pcproxy_dask.pipeline.inputs import Inputs
 from pcproxy_dask.pipeline.motion import Demand
 from pcproxy_dask.pipeline.outline import Outline, Thetas
-from pcproxy_dask.pipeline.problem import StoredProblem
+from pcproxy_dask.pipeline.problem import BIASES, StoredProblem
 from pcproxy_dask.store.ledger import Entry
 from pcproxy_dask.store.segments import Shelf, is_segment
 from pcproxy_dask.store.stamps import stamp
+
+# An update fits its parameters again once the record has grown by this much.
+_RENEWAL_DAYS, _RENEWAL_SHARE = 16, 0.25
 
 
 @dataclass(frozen=True)
@@ -25,6 +31,7 @@ class Piece:
     problem: StoredProblem
     dates: np.ndarray
     entry: Entry
+    runs: Sequence[np.ndarray] = ()  # the dates of each segment that a preparation is for
 
     @property
     def stamp(self) -> str:
@@ -35,8 +42,20 @@ class Piece:
         return [(theta, self.problem.span) for theta in thetas]
 
     def task(self) -> Task | TeamTask:
-        function = reconstruct if is_segment(self.entry) else prepare
-        return self.problem.task(function, self.method, self.shelf, self.dates, self.entry)
+        common = self.method, self.shelf, self.dates, self.entry
+        if is_segment(self.entry):
+            return self.problem.task(reconstruct, *common)
+        return self.problem.task(prepare, *common, self.runs)
+
+
+@dataclass(frozen=True)
+class _Spell:
+    """Neighbouring dates that are solved with the same fitted parameters."""
+
+    thetas: Thetas
+    runs: list[np.ndarray]
+    preparation: Piece | None
+    carried: str  # the share of an earlier preparation, where there is none of its own
 
 
 class Pieces:
@@ -48,53 +67,102 @@ class Pieces:
     def __init__(self, outline: Outline, inputs: Inputs, *, renew: bool = False) -> None:
         self.outline, self.inputs = outline, inputs
         method, thetas = outline.method, outline.thetas
-        self.is_kept = outline.is_older and outline.solved.all() and not renew
-        groups = inputs.observations.linked(thetas) if method.joint else [(t,) for t in thetas]
-        self._dates = {} if self.is_kept else {group: outline.dates(group) for group in groups}
-        self.preparations = {
-            group: self._piece(group, dates, needs)
-            for group, dates in self._dates.items()
-            if (needs := method.preparation_needs(dates))
-        }
+        self.groups = inputs.observations.linked(thetas) if method.joint else [(t,) for t in thetas]
+        self.is_kept = outline.stays_older and not renew
+        self._spells = [
+            self._spell(group, dates)
+            for group in ([] if self.is_kept else self.groups)
+            if outline.revise is None or updates.is_due(outline, inputs, group)
+            for dates in outline.spells(group)
+        ]
+        self.preparations = [spell.preparation for spell in self._spells if spell.preparation]
 
     def segments(self, entries: Mapping[str, Entry]) -> Iterator[Piece]:
         """Each is tied to its share of a preparation among `entries`, if that is done."""
-        method = self.outline.method
-        for group, dates in self._dates.items():
-            runs = method.segments(dates)
-            shares = [""] * len(runs)
-            if preparation := self.preparations.get(group):
-                shares = entries.get(preparation.stamp, {}).get("shares", shares)
-            for run, share in zip(runs, shares, strict=True):
-                yield self._piece(group, run, method.needs(run), share=share)
+        for spell in self._spells:
+            shares = [spell.carried] * len(spell.runs)
+            if spell.preparation:
+                shares = entries.get(spell.preparation.stamp, {}).get("shares", shares)
+            night = updates.night_keys(self.outline, spell.thetas)
+            for run, share in zip(spell.runs, shares, strict=True):
+                needs = self.outline.method.needs(run)
+                yield self._piece(spell.thetas, run, needs, share=share, **night)
 
-    def replaced(self, entries: Mapping[str, Entry], segments: list[Piece]) -> set[str]:
+    def replaced(self, entries: Mapping[str, Entry], segments: Sequence[Piece] = ()) -> set[str]:
         """The stamps of those entries whose place the pieces take."""
-        planned = {piece.stamp for piece in (*segments, *self.preparations.values())}
-        covered = {name for name, entry in entries.items() if self.outline.covers(entry)}
+        outline, planned = self.outline, {p.stamp for p in (*segments, *self.preparations)}
+        if outline.revise is not None:  # only what a killed night has left
+            return {
+                n for n, e in entries.items() if e.get("night", 0) > outline.nights.count
+            } - planned
+        covered = {name for name, entry in entries.items() if outline.covers(entry)}
         return set() if self.is_kept else covered - planned
 
-    def _piece(self, thetas: Thetas, dates: np.ndarray, needs: Needs, **share: str) -> Piece:
-        outline, method = self.outline, self.outline.method
-        problem = self.inputs.problem(method, thetas, needs)
-        provenance = self.inputs.provenance(method, problem)
+    def _spell(self, thetas: Thetas, dates: np.ndarray) -> _Spell:
+        outline, runs = self.outline, self.outline.method.segments(dates)
+        fitted = outline.fitted_dates(thetas, dates)
+        if not (needs := outline.method.preparation_needs(fitted)):
+            return _Spell(thetas, runs, None, "")
+        own = {"from": outline.clock.seconds(dates[0])} if len(fitted) > len(dates) else {}
+        preparation = replace(self._piece(thetas, fitted, needs, **own), runs=runs)
+        if preparation.stamp not in outline.entries and (fresh := self._fresh(preparation.entry)):
+            return _Spell(thetas, runs, None, fresh["shares"][-1])
+        return _Spell(thetas, runs, preparation, "")
+
+    def _fresh(self, wanted: Entry) -> Entry | None:
+        """The latest stored preparation that an update may use in place of this one."""
+        if self.outline.revise is None or not self.outline.method.lasting_preparation:
+            return None
+
+        def is_fresh(entry: Entry) -> bool:
+            alike = ("thetas", "revision", "instruments", "solver")
+            lasts = min(_RENEWAL_DAYS * DAY, _RENEWAL_SHARE * (entry["last"] - entry["first"]))
+            return (
+                "shares" in entry
+                and all(entry.get(key) == wanted.get(key) for key in alike)
+                and entry["first"] <= wanted.get("from", wanted["first"])
+                and 0 <= wanted["last"] - entry["last"] <= lasts
+            )
+
+        fresh = filter(is_fresh, self.outline.entries.values())
+        return max(fresh, key=lambda entry: (entry["last"], entry["stamp"]), default=None)
+
+    def _piece(self, thetas: Thetas, dates: np.ndarray, needs: Needs, **keys: Any) -> Piece:
+        outline, method, inputs = self.outline, self.outline.method, self.inputs
+        problem = inputs.problem(method, thetas, needs)
+        provenance = inputs.provenance(method, problem)
         first, last = outline.clock.seconds(dates[0]), outline.clock.seconds(dates[-1])
-        entry: Entry = {"thetas": list(thetas), "first": first, "last": last, **share}
+        entry: Entry = {"thetas": list(thetas), "first": first, "last": last, **keys}
         if method.revision > 1:
             entry["revision"] = method.revision
+        if method.fits_biases and len(problem.instruments) > 1:
+            entry["instruments"] = list(problem.instruments.names)
         digests = [digest for _, _, digest in provenance.values()]
-        name = stamp(outline.recipe.solver_stamp, entry, problem.span, digests)
-        entry |= {"stamp": name, "inputs": provenance}
+        digests += inputs.instrument_digests(method, problem)
+        solver = outline.recipe.solver_stamp
+        entry["stamp"] = stamp(solver, entry, problem.span, digests)
+        entry |= (
+            {"inputs": provenance}
+            if is_segment(entry)
+            else {"inputs": provenance, "solver": solver}
+        )
         return Piece(method, outline.shelf, problem, dates, entry)
 
 
 def prepare(
-    method: Method, problem: StoredProblem, shelf: Shelf, dates: np.ndarray, entry: Entry
+    method: Method,
+    problem: StoredProblem,
+    shelf: Shelf,
+    dates: np.ndarray,
+    entry: Entry,
+    runs: Sequence[np.ndarray],
 ) -> None:
     """Do a method's preparation, and keep each segment's share under its own digest."""
     prepared = method.prepare(problem.load(), dates)
-    shares = [shelf.write_share(method.share(prepared, run)) for run in method.segments(dates)]
-    shelf.ledger.record(entry["stamp"], entry | {"shares": shares})
+    entry = entry | {"shares": [shelf.write_share(method.share(prepared, run)) for run in runs]}
+    if "instruments" in entry and prepared.keys() >= set(BIASES):
+        entry["biases"] = shelf.write_share({name: prepared[name] for name in BIASES})
+    shelf.ledger.record(entry["stamp"], entry)
 
 
 def reconstruct(

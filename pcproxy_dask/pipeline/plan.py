@@ -29,6 +29,7 @@ class Plan:
     outlines: Mapping[str, Outline]  # by method
     laid_out: frozenset[str]  # the methods that have results in the store, finished or not
     objections: Mapping[str, list[str]]  # why a method's stored results are not this run's
+    biases: Outline | None = None  # where they are fitted, if no method of the run fits them
 
     @classmethod
     def of(cls, settings: Settings, group: Callable[[str], str] = "results/{}".format) -> Self:
@@ -40,7 +41,25 @@ class Plan:
             + [change for kind in INPUTS for change in o.recipe.input_changes(o.made_with, kind)]
             for name, o in outlines.items()
         }
-        return cls(settings, outlines, laid_out, objections)
+        needs_fit = settings.tables.observations.reference and settings.fitter.name not in outlines
+        biases = Outline.read(settings, settings.fitter, group("biases")) if needs_fit else None
+        return cls(settings, outlines, laid_out, objections, biases)
+
+    @cached_property
+    def bias_outline(self) -> Outline | None:
+        """Of the preparations whose biases correct the observations of the other methods."""
+        others = [outline for outline in self.outlines.values() if not outline.method.fits_biases]
+        if not (others and self.settings.tables.observations.reference):
+            return None
+        if self.biases is None:
+            return self.outlines[self.settings.fitter.name]
+        served = others[0]  # whose segments stand in for its own, so that the dates are the same
+        return replace(
+            self.biases,
+            entries={**self.biases.entries, **{s["stamp"]: s for s in served.segments}},
+            nights=served.nights,
+            adjoins=served.adjoins and served.is_same_solver,
+        )
 
     def with_outlines(self, change: Callable[[Outline], Outline]) -> Self:
         return replace(self, outlines={name: change(o) for name, o in self.outlines.items()})

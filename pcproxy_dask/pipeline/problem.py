@@ -7,21 +7,23 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy.interpolate import interpn
 
 from pcproxy_dask.clock import Clock
 from pcproxy_dask.clusters.links import Link
 from pcproxy_dask.clusters.spread_chain import SpreadChain
 from pcproxy_dask.clusters.tasks import Task, Team, TeamTask
 from pcproxy_dask.methods.interface import Arrays, Estimate, Method
-from pcproxy_dask.methods.problem import Observations, Problem
+from pcproxy_dask.methods.problem import Instruments, Observations, Problem
 from pcproxy_dask.sphere.geometry import lat_lon, unit_vectors
 from pcproxy_dask.store.maps import MapArray
 from pcproxy_dask.store.observations import StoredObservations
+from pcproxy_dask.store.segments import Shelf
 from pcproxy_dask.store.winds import WindArray
 from pcproxy_dask.transport.protocol import Chain
 from pcproxy_dask.transport.span import Span
 from pcproxy_dask.transport.winds import Winds
+
+BIASES = ("bias_day", "bias", "bias_error")  # in a preparation: (knot,), and (knot, instrument)
 
 # Up to this many rows, all are loaded at the first request; beyond it, each request loads its own.
 _ROWS_HELD = 1_000_000
@@ -50,6 +52,8 @@ class StoredIsentrope:
     def potential_vorticity(self, day: float) -> np.ndarray:
         if self.vorticity is None:
             raise TypeError("the method does not declare that it uses potential vorticity")
+        from scipy.interpolate import interpn
+
         fields = self.vorticity.read(self.maps.clock, Span(day, day), self.theta)
         later = np.interp(day, fields.days[[0, -1]], [0, 1])
         field = (1 - later) * fields.values[0, 0, 0] + later * fields.values[-1, 0, 0]
@@ -70,7 +74,9 @@ class StoredProblem:
     observations: StoredObservations
     observation_count: int
     takes_columns: bool
+    instruments: Instruments
     team_size: int = 1  # workers that share each chain
+    corrections: tuple[tuple[Shelf, str], ...] = ()  # for each isentrope, where `BIASES` are
 
     @property
     def thetas(self) -> tuple[float, ...]:
@@ -113,16 +119,33 @@ class StoredProblem:
             return self._observations(span.clipped(self.observed))
 
         grid = self.isentropes[0].maps.grid
-        return Problem(grid, self.clock.step_days, self.span, self.isentropes, observations)
+        return Problem(
+            grid, self.clock.step_days, self.span, self.isentropes, observations, self.instruments
+        )
 
     def _solve_here(self, method: Method, dates: np.ndarray, prepared: Arrays) -> list[Estimate]:
         return list(method.reconstruct(self.load(), dates, prepared))
 
     def _observations(self, span: Span) -> Observations:
-        table = self.observations.table(self.thetas, *map(self.clock.seconds, span))
+        table = self.observations.numbered(self.thetas, *map(self.clock.seconds, span))
         if not self.takes_columns:
             table = table[table["kernel"] < 0]
-        return _as_arrays(table, self.thetas, self.clock)
+        observations = _as_arrays(table, self.thetas, self.clock)
+        if not self.corrections:
+            return observations
+        return _corrected(observations, [shelf.share(name) for shelf, name in self.corrections])
+
+
+def _corrected(observations: Observations, fits: list[Arrays]) -> Observations:
+    """The observations as the reference would have read them. `fits` are by isentrope."""
+    biases = np.zeros(observations.weights.shape)
+    for level, fit in enumerate(fits):
+        for number, series in enumerate(np.nan_to_num(fit["bias"].T) if fit else ()):
+            own = observations.instrument == number
+            biases[own, level] = np.interp(observations.day[own], fit["bias_day"], series)
+    weights = np.abs(observations.weights)
+    gain = 1 + (weights * biases).sum(axis=1) / weights.sum(axis=1).clip(min=1e-300)
+    return replace(observations, value=observations.value / gain, error=observations.error / gain)
 
 
 def _as_arrays(table: pd.DataFrame, thetas: tuple[float, ...], clock: Clock) -> Observations:
@@ -138,4 +161,5 @@ def _as_arrays(table: pd.DataFrame, thetas: tuple[float, ...], clock: Clock) -> 
         rows["value"].to_numpy(float),
         rows["error"].to_numpy(float),
         weights,
+        rows["number"].to_numpy(int),
     )

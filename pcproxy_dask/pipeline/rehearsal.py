@@ -6,9 +6,11 @@ from pcproxy_dask.clock import DAY
 from pcproxy_dask.errors import InputError, RunError, holding_warnings
 from pcproxy_dask.pipeline.changes import input_changes
 from pcproxy_dask.pipeline.inputs import Inputs
+from pcproxy_dask.pipeline.observation_ingest import ObservationIngest
 from pcproxy_dask.pipeline.plan import Plan
 from pcproxy_dask.pipeline.survey import Survey
 from pcproxy_dask.sources.fetching.catalog import find_entry
+from pcproxy_dask.store.observations import ObservationIndex
 
 # What this process reads in some seconds.
 _OBSERVATION_BYTES = 32 * 2**20
@@ -34,6 +36,11 @@ def rehearse(survey: Survey) -> tuple[Inputs, bool]:
         *(w.rehearse(first, last, _WIND_BYTES) for w in survey.winds), strict=True
     )
     return survey.inputs(observations, list(winds)), not drawn or (is_known and all(are_known))
+
+
+def rehearsed_index(files: ObservationIngest) -> ObservationIndex | None:
+    index, is_whole = files.rehearse(_OBSERVATION_BYTES)
+    return index if is_whole else None
 
 
 def objections_by_content(plan: Plan, methods: Sequence[str]) -> dict[str, list[str]]:

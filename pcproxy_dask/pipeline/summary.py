@@ -1,12 +1,17 @@
 """A plan in words."""
 
+from collections.abc import Mapping
+from typing import Any
+
 import numpy as np
 
 from pcproxy_dask.clock import spell
 from pcproxy_dask.methods.interface import Status
+from pcproxy_dask.pipeline.outline import Outline
 from pcproxy_dask.pipeline.plan import OTHER_SETTINGS, Plan
 
 _STRETCHES_NAMED = 4
+_LATE = {"observations": "observation", "winds": "wind field", "files": "older input file"}
 _MEANINGS = {
     Status.NOT_COMPUTED: "missing",
     Status.TOO_FEW_OBSERVATIONS: "skipped: too few observations",
@@ -27,10 +32,38 @@ def describe_fields(plan: Plan, method: str) -> list[str]:
             when = _stretches(np.array(outline.asked)[found.any(0)], outline.asked.step)
             lines.append(f"  {found.sum():,} {meaning} ({levels} K; {when})")
     if objections := plan.objections[method]:
-        lines.append(f"  the stored results are not this run's: {'; '.join(objections)}")
-    elif outline.is_older:
-        lines.append(f"  made by an earlier revision of {method}: --overwrite would improve them")
+        return [*lines, f"  the stored results are not this run's: {'; '.join(objections)}"]
+    return lines + [f"  {note}" for note in _notes(outline)]
+
+
+def describe_late(late: Mapping[str, Mapping[str, Any]]) -> list[str]:
+    """A line for each kind of input that came too late for an update's final fields."""
+    lines = []
+    for kind, found in late.items():
+        if found:
+            when = sorted({found[end] for end in ("first", "last") if end in found})
+            names = [file.rpartition("/")[2] for file in found["files"]]
+            where = [" to ".join(map(spell, when)), ", ".join(names)]
+            lines.append(
+                f"{count(found['count'], _LATE[kind])} came or changed too late for the final "
+                f"fields ({'; '.join(filter(None, where))}); --overwrite uses them"
+            )
     return lines
+
+
+def _notes(outline: Outline) -> list[str]:
+    notes, inputs = [], outline.last_inputs
+    if outline.nights.final_until:
+        until = min(map(outline.final_until, outline.thetas))
+        final = [time for time in outline.asked if time <= until]
+        notes.append(f"final up to {spell(final[-1])}" if final else "none is final yet")
+    if outline.is_older:
+        notes.append("made by an earlier revision of the method: --overwrite would improve them")
+    if first := inputs.get("preliminary_from"):
+        notes.append(f"made with preliminary winds from {spell(first)}")
+    if inputs.get("superseded"):
+        notes.append("final winds have since replaced some of those: --overwrite uses them")
+    return notes + describe_late(inputs.get("late", {}))
 
 
 def describe_negative(plan: Plan, method: str, units: str) -> list[str]:

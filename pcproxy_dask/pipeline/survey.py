@@ -2,9 +2,10 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
-from functools import reduce
 from pathlib import Path
 from typing import Self
+
+import numpy as np
 
 from pcproxy_dask.clusters.runner import Runner
 from pcproxy_dask.methods.interface import Needs
@@ -15,10 +16,8 @@ from pcproxy_dask.pipeline.observation_ingest import ObservationIngest
 from pcproxy_dask.pipeline.plan import Plan
 from pcproxy_dask.pipeline.wind_ingest import POTENTIAL_VORTICITY, WIND, WindIngest
 from pcproxy_dask.sources.fetching.addresses import SourceFile
-from pcproxy_dask.sources.observations.reading import list_files
 from pcproxy_dask.store.observations import ObservationIndex
 from pcproxy_dask.store.winds import Checksums
-from pcproxy_dask.transport.span import Span
 
 _FOLDERS_TRIED = 8
 
@@ -33,24 +32,31 @@ class Survey:
     winds: tuple[WindIngest, ...]  # and potential vorticity, if a method uses it
 
     @classmethod
-    def of(cls, plan: Plan) -> Self:
+    def of(cls, plan: Plan, *, renew: bool = False) -> Self:
+        """With `renew`, what an earlier release has read of the observations is read again."""
         settings = plan.settings
         wide, narrow = _needs(plan), plan.with_outlines(lambda o: replace(o, adjoins=False))
-        observed = reduce(Span.hull, (each.observations for each in wide.values()))
-        start, end = map(settings.clock.time, observed.widened(1, 1))  # digests are of whole days
-        files = list_files(settings.tables.observations, settings.base, start, end)
-
         coverage = Coverage(settings, _needs(narrow), also=wide.values())
         if not all(coverage.record.covers(each.required) for each in wide.values()):
             plan = narrow  # the winds no longer reach stored dates that this run does not ask for
         uses_vorticity = any(method.uses_potential_vorticity for method in settings.methods)
         kinds = [WIND, POTENTIAL_VORTICITY] if uses_vorticity else [WIND]
-        coverage.archive.check_isentropes(settings.thetas, sum(kinds, ()))
         winds = tuple(WindIngest(settings, coverage.archive, fields) for fields in kinds)
-        return cls(plan, coverage, ObservationIngest(settings, files, coverage.archive), winds)
+        if any(each.gaps for each in winds):
+            coverage.archive.check_isentropes(settings.thetas, sum(kinds, ()))
+        return cls(plan, coverage, ObservationIngest.of(plan, coverage.archive, renew=renew), winds)
 
     def warn_of_clipping(self) -> None:
-        self.coverage.warn_of_clipping(_needs(self.plan))
+        settings = self.plan.settings
+        is_growing = settings.follows_inputs or settings.tables.update is not None
+        self.coverage.warn_of_clipping(_needs(self.plan), is_growing=is_growing)
+
+    @property
+    def preliminary_from(self) -> np.datetime64 | None:
+        """The first of the run's winds that their makers will replace."""
+        archive = self.coverage.archive
+        first = getattr(archive, "preliminary_from", None)
+        return None if first is None or first > archive.times[-1] else first
 
     @property
     def files(self) -> set[SourceFile]:
@@ -63,7 +69,12 @@ class Survey:
         if any(winds.gaps for winds in self.winds):
             files += self._wind_files()
         local = {Path(file.address).parent: file.address for file in files if not file.remote}
-        return sorted(local.values())[:: len(local) // _FOLDERS_TRIED + 1]
+        shared = self.plan.settings.transport_store
+        is_apart = shared != self.plan.settings.store and shared.is_local and shared.exists()
+        return (
+            sorted(local.values())[:: len(local) // _FOLDERS_TRIED + 1]
+            + [shared.address] * is_apart
+        )
 
     def ingest(self, runner: Runner) -> Inputs:
         """Read into the store what it lacks."""
@@ -80,4 +91,7 @@ class Survey:
 
 
 def _needs(plan: Plan) -> Mapping[str, Needs]:
-    return {name: outline.needs() for name, outline in plan.outlines.items()}
+    needs = {name: outline.needs() for name, outline in plan.outlines.items()}
+    if plan.biases and plan.bias_outline:
+        needs["Fitting the biases"] = plan.bias_outline.needs()
+    return needs

@@ -8,10 +8,10 @@ import numpy as np
 from pcproxy_dask.clock import DAY, Ticks, seconds
 from pcproxy_dask.clusters.runner import Runner
 from pcproxy_dask.clusters.tasks import Task
+from pcproxy_dask.pipeline.sharing import extending, source_identity
 from pcproxy_dask.settings.tables import Settings, WindSettings
 from pcproxy_dask.sources.winds.archive import WindArchive
 from pcproxy_dask.sources.winds.options import Quantity
-from pcproxy_dask.sphere.wind_filter import filter_winds
 from pcproxy_dask.store.ledger import Entry
 from pcproxy_dask.store.stamps import checksum, stamp
 from pcproxy_dask.store.winds import BLOCK, Checksums, WindArray
@@ -39,6 +39,16 @@ class Gap:
         return archive.select(slice(self.ticks.start - first, self.ticks.stop - first))
 
 
+def wind_folder(
+    settings: Settings, fields: tuple[Quantity, ...], ticks: Ticks, lat: np.ndarray, lon: np.ndarray
+) -> str:
+    """Where some fields are kept in the transport store. A shared one keeps sources apart."""
+    options = settings.tables.winds
+    recipe = options.model_dump(mode="json", exclude={"source", "trust"}, exclude_defaults=True)
+    whose = [source_identity(options.source, settings.base)] * settings.shares_transport
+    return f"winds/{stamp(recipe, fields, ticks.description, lat, lon, *whose)}"
+
+
 class WindIngest:
     """The arrays that hold some fields on a run's isentropes, and what they lack.
 
@@ -54,21 +64,21 @@ class WindIngest:
         self.stage = "winds" if fields == WIND else "potential vorticity"
         self.arrays: list[WindArray] = []
         self.gaps: list[Gap] = []
+        self.revised: dict[int, set[str]] = {}  # by time, the files whose winds replaced others
+        self._entries: dict[WindArray, dict[str, Entry]] = {}
         self._options = settings.tables.winds
         self._fingerprints = archive.fingerprints()
 
         times = seconds(archive.times).tolist()
         ticks = Ticks.through(times[0], times[1] - times[0] if len(times) > 1 else DAY)
         first = round(ticks.position(times[0]))
-        recipe = self._options.model_dump(
-            mode="json", exclude={"source", "trust", "preliminary"}, exclude_defaults=True
-        )
-        folder = f"winds/{stamp(recipe, fields, ticks.description, archive.lat, archive.lon)}"
-        store = settings.store
+        folder = wind_folder(settings, fields, ticks, archive.lat, archive.lon)
+        store, is_shared = settings.transport_store, settings.shares_transport
+        store.exists()  # refuses whatever else is there
+        held = range(first, first + len(times))
 
         def array_of(thetas: tuple[float, ...]) -> WindArray:
-            key = f"{folder}/{stamp(thetas)}"
-            return WindArray(store, key, thetas, ticks, range(first, first + len(times)))
+            return WindArray(store, f"{folder}/{stamp(thetas)}", thetas, ticks, held, is_shared)
 
         found = (store.attributes(f"{folder}/{n}") for n in store.names(folder) if "." not in n)
         stored = [tuple(attributes["theta"]) for attributes in found if attributes]
@@ -78,7 +88,7 @@ class WindIngest:
                 continue
             gaps = list(self._gaps(array_of(thetas)))
             # An isentrope that the run has dropped, perhaps for a fault, is not extended.
-            if wanted.issuperset(thetas) or not gaps:
+            if wanted.issuperset(thetas) or is_shared or not gaps:
                 self.arrays.append(array_of(thetas))
                 self.gaps += gaps
                 wanted -= set(thetas)
@@ -99,7 +109,7 @@ class WindIngest:
 
     def rehearse(self, first: int, last: int, most_bytes: int) -> tuple[list[Checksums], bool]:
         """The checksums that a run would find, and whether all between two times are known."""
-        entries = {array: array.ledger.entries() for array in self.arrays}
+        entries = {array: dict(self._entries[array]) for array in self.arrays}
         due = [gap for gap in self.gaps if gap.overlaps(first, last)]
         is_near = self.archive.max_requests is None
         is_known = not due or (is_near and sum(map(self.stored_bytes, due)) <= most_bytes)
@@ -112,17 +122,33 @@ class WindIngest:
 
     def run(self, runner: Runner) -> list[Checksums]:
         for array in self.arrays:
-            array.create(self.fields, self.archive.lat, self.archive.lon)
-            array.ledger.fold(gap.block for gap in self.gaps if gap.array is array and gap.replaces)
+            if gaps := [gap for gap in self.gaps if gap.array == array]:
+                with extending(array, array.key, self.stage):
+                    self._fill(array, list(self._gaps(array)) if array.is_shared else gaps, runner)
+        return [Checksums(array, self._entries[array]) for array in self.arrays]
+
+    def _fill(self, array: WindArray, gaps: list[Gap], runner: Runner) -> None:
+        before = self._entries[array]
+        array.create(self.fields, self.archive.lat, self.archive.lon)
+        array.ledger.fold(gap.block for gap in gaps if gap.replaces)
         tasks = (
             Task(_ingest_winds, gap, gap.source(self.archive), self.fields, self._options)
-            for gap in self.gaps
+            for gap in gaps
         )
-        runner.run(self.stage, tasks, len(self.gaps), at_once=self.archive.max_requests)
-        return [Checksums(array, array.ledger.fold()) for array in self.arrays]
+        runner.run(self.stage, tasks, len(gaps), at_once=self.archive.max_requests)
+        self._entries[array] = after = array.ledger.fold()
+        for gap in filter(lambda gap: gap.replaces, gaps):
+            for tick in gap.ticks:
+                old, new = (each[gap.block].get(str(tick)) for each in (before, after))
+                if old and new and old[1] != new[1]:
+                    files = self.archive.files[next(iter(self.archive.files))][
+                        tick - array.held.start
+                    ]
+                    self.revised[array.ticks.seconds(tick)] = {file.name for file in files}
 
     def _gaps(self, array: WindArray) -> Iterator[Gap]:
-        entries, held = array.ledger.entries(), array.held
+        self._entries[array] = entries = array.ledger.entries()
+        held = array.held
         for block in range(held[0] // BLOCK, held[-1] // BLOCK + 1):
             entry = entries.get(str(block), {})
             lacking = [
@@ -142,7 +168,7 @@ def _ingest_winds(
     gap: Gap, source: WindArchive, fields: tuple[Quantity, ...], options: WindSettings
 ) -> None:
     values, entry = _read_winds(gap, source, fields, options)
-    gap.array.store.array(gap.array.key, "r+")[gap.ticks.start : gap.ticks.stop] = values
+    gap.array.write(gap.ticks, values)
     gap.array.ledger.record(gap.block, entry)
 
 
@@ -153,6 +179,8 @@ def _read_winds(
     data = source.on_isentropes(gap.array.thetas, fields)
     components = [data[field].values for field in fields]
     if fields == WIND and (options.truncation or options.nondivergent):
+        from pcproxy_dask.sphere.wind_filter import filter_winds  # which imports much of SciPy
+
         u, v = components
         components = list(
             filter_winds(source.lat, source.lon, u, v, options.truncation, options.nondivergent)

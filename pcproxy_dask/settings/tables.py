@@ -4,7 +4,7 @@ import datetime
 import os
 import re
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Annotated, Any, Self, TypeVar
 
@@ -31,6 +31,7 @@ from pcproxy_dask.sources.observations.options import ObservationSource
 from pcproxy_dask.sources.winds.options import WindSource
 from pcproxy_dask.sphere.hemispheres import LARGEST_SIZE, SMALLEST_SIZE, HemisphereGrid
 from pcproxy_dask.sphere.truncation import Truncation
+from pcproxy_dask.store.layout import stored_axes
 from pcproxy_dask.store.store import Store
 
 MOST_DATES = 200_000
@@ -114,6 +115,13 @@ class OutputSettings(Options):
         return degrees
 
 
+class UpdateSettings(Options):
+    """With this table, a run takes in new, late and corrected inputs with no flag."""
+
+    revise_days: float = Field(10.0, ge=0, le=3660)
+    """Fields within so many days of the store's last date are revised. Earlier ones are final."""
+
+
 class RunSettings(Options):
     """The run file, less the methods' tables."""
 
@@ -124,7 +132,7 @@ class RunSettings(Options):
     """The first date. A date means 00:00 UTC; a date-time is allowed."""
 
     end: Time
-    """The last date."""
+    """The last date, or "latest" for as far as both the winds and the observations reach."""
 
     theta: Annotated[tuple[Theta, ...], BeforeValidator(_as_list)] = Field(
         min_length=1, max_length=200
@@ -134,8 +142,11 @@ class RunSettings(Options):
     methods: Annotated[tuple[str, ...], BeforeValidator(_as_list)] = Field(("pc",), min_length=1)
     """Any of pc, pc-ridge, classic, kriging and inversion. They share winds and maps."""
 
+    transport_store: str | None = Field(None, min_length=1, repr=False)
+    """A store for the winds and maps, which any number of runs may share. Default: `store`."""
+
     storage_options: dict[str, Any] = Field({}, repr=False)
-    """A table passed to fsspec with the store's URL, such as `endpoint_url` or `profile`."""
+    """A table passed to fsspec with the stores' URLs, such as `endpoint_url` or `profile`."""
 
     winds: WindSettings
     observations: ObservationSource
@@ -143,6 +154,7 @@ class RunSettings(Options):
     grid: GridSettings = GridSettings()
     transport: TransportSettings = TransportSettings()
     output: OutputSettings = OutputSettings()
+    update: UpdateSettings | None = None
     cluster: ClusterSettings = ClusterSettings()
 
     @field_validator("theta")
@@ -189,6 +201,7 @@ TABLES: dict[str, type[Options]] = {
     "grid": GridSettings,
     "transport": TransportSettings,
     "output": OutputSettings,
+    "update": UpdateSettings,
     "cluster": ClusterSettings,
     **METHODS,
 }
@@ -201,6 +214,13 @@ class Settings:
     tables: RunSettings
     methods: tuple[Method, ...]
     base: Path  # where relative paths start
+    fitter: Method  # the method that fits the instruments' biases, whether or not it is run
+    follows_inputs: bool = False  # end = "latest"; until a run has looked, `end` is the store's
+
+    def until(self, time: int) -> Self:
+        """The same run with another end, in seconds since 1970."""
+        end = np.datetime64(time, "s").item()
+        return replace(self, tables=self.tables.model_copy(update={"end": end}))
 
     @property
     def thetas(self) -> tuple[float, ...]:
@@ -209,6 +229,16 @@ class Settings:
     @property
     def store(self) -> Store:
         return Store.at(self.tables.store, self.base, self.tables.storage_options)
+
+    @property
+    def transport_store(self) -> Store:
+        """Where the winds and maps are: the shared store, or else the run's own."""
+        address = self.tables.transport_store or self.tables.store
+        return Store.at(address, self.base, self.tables.storage_options)
+
+    @property
+    def shares_transport(self) -> bool:
+        return self.transport_store != self.store
 
     @property
     def grid(self) -> HemisphereGrid:
@@ -254,16 +284,29 @@ def parse_settings(tables: Tables, base: Path, name: str) -> Settings:
     """Check a run file's tables. `name` is for messages."""
     _check_paths(tables, name)
     common = {key: value for key, value in tables.items() if key not in METHODS}
+    follows_inputs = str(common.get("end")).strip().lower() == "latest"
+    if follows_inputs:
+        common["end"] = common.get("start")
     run = parse_table(RunSettings, common, "", name)
     run = run.model_copy(update={"cluster": run.cluster.based_at(base)})
     methods = {key: parse_table(METHODS[key], tables.get(key, {}), key, name) for key in METHODS}
-    settings = Settings(run, tuple(methods[key] for key in run.methods), base)
+    fitter = methods["kriging"]
+    settings = Settings(
+        run, tuple(methods[key] for key in run.methods), base, fitter, follows_inputs
+    )
     for method in settings.methods:
         try:
             method.check(settings.grid, settings.clock.step_days)
         except InputError as error:
             raise InputError(f"{name}: {error}") from error
-    return settings
+    return _until_stored(settings) if follows_inputs else settings
+
+
+def _until_stored(settings: Settings) -> Settings:
+    store = settings.store
+    groups = [f"results/{method.name}" for method in settings.methods] if store.exists() else []
+    lasts = [axes[1] for group in groups if (axes := stored_axes(store, group))]
+    return settings.until(max([settings.dates[0], *lasts]))
 
 
 def parse_table(model: type[Table], values: object, table: str, name: str) -> Table:
@@ -283,7 +326,7 @@ def parse_table(model: type[Table], values: object, table: str, name: str) -> Ta
 
 def _check_paths(tables: Tables, name: str) -> None:
     for key, value in flattened(tables).items():
-        if not (key == "store" or key.endswith(".source")):
+        if not (key in ("store", "transport_store") or key.endswith(".source")):
             continue
         text = "".join(map(str, value if isinstance(value, list) else [value]))
         # In "data\new.csv" TOML reads a line end where a Windows user meant a folder.

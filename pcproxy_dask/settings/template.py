@@ -12,7 +12,7 @@ TEMPLATE = """\
 
 store = "ozone.zarr"            # where inputs and results are kept: a path or any fsspec URL
 start = 1998-09-26              # first and last date; a date means 00:00 UTC
-end = 1998-11-17
+end = 1998-11-17                # or "latest": as far as both winds and observations reach
 theta = [500]                   # isentropes, in K
 methods = ["kriging", "pc"]     # any of kriging, pc, pc-ridge, classic and inversion
 
@@ -25,6 +25,7 @@ source = "observations.csv"     # likewise; a table needs time, lon, lat, theta 
 species = "ozone"
 # units = "ppmv"                # for tables that do not state theirs
 # theta = 500                   # for tables that do not state their level
+# reference = "sondes"          # with several instruments, the one whose level is true
 
 [validation]
 # source = "woudc"              # independent observations, for `pcproxy validate` and `report`
@@ -40,6 +41,9 @@ lagrangian_hours = 1.2          # the step of its trajectories
 components = 5
 integration_days = 60           # the winds must begin this long before `start`
 window_days = 2
+
+# [update]                      # for a run that is repeated every day
+# revise_days = 10              # new and late inputs revise only so many of the last days
 
 [cluster]
 # workers = 4                   # unless given, one for each core of this machine

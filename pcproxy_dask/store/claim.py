@@ -6,6 +6,7 @@ other. No file lock is involved: object stores have none, and parallel file syst
 
 import contextlib
 import os
+import random
 import socket
 import threading
 import time
@@ -17,7 +18,7 @@ from typing import Any
 
 import psutil
 
-from pcproxy_dask.errors import InputError, RunError
+from pcproxy_dask.errors import InputError, RunError, warn
 from pcproxy_dask.store.retries import is_storage_fault
 from pcproxy_dask.store.store import Store
 
@@ -25,6 +26,7 @@ HEARTBEAT_SECONDS = 15.0
 EXPIRY_SECONDS = 120.0  # of a claim from another host, whose process cannot be looked up
 
 _FOLDER = "claims"
+_PATIENCE_SECONDS = 10.0  # of waiting for another run, before the user is told
 
 
 @dataclass(frozen=True)
@@ -46,13 +48,17 @@ class Claim:
             if self.store.read(self.key) is None:
                 self.lost.set()
             else:
-                self.store.write_json(self.key, _own_claim())
+                self.store.write_record(self.key, _own_claim())
 
 
 @contextlib.contextmanager
-def claimed(store: Store) -> Iterator[Claim]:
-    """Create the store if need be, and keep other runs out of it."""
-    claim = Claim(store, f"{_FOLDER}/{uuid.uuid4().hex}.json", made_the_store=store.create())
+def claimed(store: Store, *, part: str = "") -> Iterator[Claim]:
+    """Create the store if need be, and keep other runs out of it.
+
+    With `part`, only that part of a shared store is claimed, and other runs are waited for.
+    """
+    folder = f"{_FOLDER}/{part}".rstrip("/")
+    claim = Claim(store, f"{folder}/{uuid.uuid4().hex}.json", made_the_store=store.create())
     released = threading.Event()
 
     def beat() -> None:
@@ -61,9 +67,8 @@ def claimed(store: Store) -> Iterator[Claim]:
 
     heartbeat = threading.Thread(target=beat, daemon=True)
     try:
-        store.write_json(claim.key, _own_claim())
+        _stake(claim, folder, waits=bool(part))
         heartbeat.start()
-        _refuse_rivals(store, claim.key)
         yield claim
     finally:
         released.set()
@@ -82,19 +87,36 @@ def _ignoring_storage_faults() -> Iterator[None]:
             raise
 
 
-def _refuse_rivals(store: Store, own_key: str) -> None:
-    for name in store.names(_FOLDER):
-        key = f"{_FOLDER}/{name}"
+def _stake(claim: Claim, folder: str, *, waits: bool) -> None:
+    store, told_after = claim.store, time.monotonic() + _PATIENCE_SECONDS
+    while True:
+        store.write_record(claim.key, _own_claim())
+        if (rival := _rival(store, folder, claim.key)) is None:
+            return
+        writing = (
+            f"Another run is writing to {store} (process {rival['process']} on {rival['host']})."
+        )
+        lapses = f"If that run has died, its claim lapses within {EXPIRY_SECONDS:.0f} s."
+        if not waits:
+            raise InputError(f"{writing} Wait for it, or set `store` to another path. {lapses}")
+        store.remove(claim.key)
+        if time.monotonic() > told_after:
+            told_after = float("inf")
+            warn(f"{writing} This one waits for its winds and maps. {lapses}")
+        time.sleep(random.uniform(0.1, 1))  # so that two who wait do not meet again
+
+
+def _rival(store: Store, folder: str, own_key: str) -> dict[str, Any] | None:
+    """A live claim of another run. Dead ones are removed."""
+    for name in store.names(folder):
+        key = f"{folder}/{name}"
         if key == own_key or not name.endswith(".json"):
             continue
         claim = store.read_record(key)
         if claim and _is_live(claim):
-            raise InputError(
-                f"Another run is writing to {store} (process {claim['process']} on "
-                f"{claim['host']}). Wait for it, or set `store` to another path. If that run has "
-                f"died, its claim lapses within {EXPIRY_SECONDS:.0f} s."
-            )
+            return claim
         store.remove(key)
+    return None
 
 
 def _own_claim() -> dict[str, Any]:

@@ -1,11 +1,13 @@
 """The CF dataset of one method's results: its axes, variables and chunks."""
 
+import json
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
+from pcproxy_dask.clock import seconds
 from pcproxy_dask.methods.interface import INSTRUMENT, NODE, TRACER_UNIT, Method, Status, Variable
 from pcproxy_dask.store.stamps import stamp
 from pcproxy_dask.store.store import METADATA, Store
@@ -34,6 +36,11 @@ _FLAGS = {
     "flag_values": [int(status) for status in Status],
     "flag_meanings": " ".join(status.name.lower() for status in Status),
 }
+_FINAL = {
+    "long_name": "whether later updates leave the field as it is",
+    "flag_values": [0, 1],
+    "flag_meanings": "provisional final",
+}
 
 
 def round_spacing(spacing: float) -> float:
@@ -49,6 +56,8 @@ class Layout:
     resolution: float  # degrees
     species: str
     units: str
+    instruments: tuple[str, ...] = ()  # empty unless there are several
+    is_updated: bool = False  # daily, so that fields are replaced while others read them
 
     @property
     def lat(self) -> np.ndarray:
@@ -64,18 +73,27 @@ class Layout:
         return {
             "tracer": Variable(self.species, TRACER_UNIT, (NODE,)),
             "standard_error": Variable(f"standard error of {self.species}", TRACER_UNIT, (NODE,)),
-            **{n: v for n, v in self.method.diagnostics().items() if INSTRUMENT not in v.dims},
+            **{
+                name: variable
+                for name, variable in self.method.diagnostics().items()
+                if self.instruments or INSTRUMENT not in variable.dims
+            },
         }
+
+    def shard_times(self, number: int) -> range:
+        return self.times[number * SHARD_DATES : (number + 1) * SHARD_DATES]
 
     @property
     def frame(self) -> str:
         """A digest of all but the number of dates: where it is the same, chunks stay in place."""
         axes = (self.times.start, self.times.step, self.thetas, self.resolution)
-        return stamp(axes, self.variables, dict(self.method.dimensions()), self.units)
+        extras = filter(None, (self.instruments, self.is_updated))
+        return stamp(axes, self.variables, dict(self.method.dimensions()), self.units, *extras)
 
     def shape(self, variable: Variable) -> dict[str, int]:
         """The variable's dimensions after time and theta."""
         sizes = {**self.method.dimensions(), "lat": len(self.lat), "lon": len(self.lon)}
+        sizes[INSTRUMENT] = len(self.instruments)
         dims = [d for dim in variable.dims for d in (("lat", "lon") if dim == NODE else (dim,))]
         return {dim: sizes[dim] for dim in dims}
 
@@ -89,6 +107,8 @@ class Layout:
         """Lay out the arrays, with every field not yet computed."""
         axes = {"theta": np.array(self.thetas), "lat": self.lat, "lon": self.lon}
         axes |= {dim: np.arange(1, n + 1) for dim, n in self.method.dimensions().items()}
+        if self.instruments:
+            axes[INSTRUMENT] = np.array(self.instruments, np.dtypes.StringDType())
         for name, values in axes.items():
             attributes = _AXES.get(name, {"long_name": name})
             store.create_array(
@@ -114,10 +134,13 @@ class Layout:
         self._create(store, f"{group}/observation_count", {}, np.int32(0), counted)
         flagged = {"long_name": "why the field is, or is not, there", **_FLAGS}
         self._create(store, f"{group}/status", {}, np.int8(Status.NOT_COMPUTED), flagged)
+        if self.is_updated:
+            self._create(store, f"{group}/final", {}, np.int8(0), _FINAL)
 
     def commit(self, store: Store, group: str, attributes: Mapping[str, Any]) -> None:
         """Stretch the arrays over all the dates, then show the group to readers."""
-        for name in ("time", *self.variables, "observation_count", "status"):
+        flags = ("status", "final") if self.is_updated else ("status",)
+        for name in ("time", *self.variables, "observation_count", *flags):
             array = store.array(f"{group}/{name}", "r+")
             array.resize((len(self.times), *array.shape[1:]))
         store.array(f"{group}/time", "r+")[:] = np.array(self.times)
@@ -136,7 +159,8 @@ class Layout:
             shards=(SHARD_DATES, 1, *shape.values()) if is_map else None,
             dtype=fill.dtype,
             fill_value=fill,
-            compressors=_LZ4,
+            # Uncompressed, a field keeps its place in a shard that is replaced under a reader.
+            compressors=None if is_map and self.is_updated else _LZ4,
             dimension_names=("time", "theta", *shape),
             attributes=attributes,
         )
@@ -154,17 +178,33 @@ def stored_methods(store: Store) -> list[str]:
     return [key.split("/")[1] for key in keys if key.startswith("results/") and key.count("/") == 1]
 
 
+def stored_axes(store: Store, group: str) -> tuple[int, int, list[float]] | None:
+    """The first and last date, in seconds since 1970, and the isentropes of a listed group."""
+    if (node := listed_groups(store).get(group)) is None:
+        return None
+    axes = json.loads(node["attributes"]["settings"])
+    return int(seconds(axes["start"])), int(seconds(axes["end"])), axes["theta"]
+
+
 def read_flags(store: Store, group: str, times: range, thetas: Sequence[float]) -> np.ndarray:
-    """The `Status` (theta, time) of some fields, whether or not the group has a place for them."""
+    """The `Status` (theta, time) of some fields, whether or not the group has a place for them.
+
+    The chunks are decoded here: to import Zarr would double the time that `pcproxy status` takes.
+    """
+    from numcodecs import blosc
+
     flags = np.full((len(thetas), len(times)), Status.NOT_COMPUTED, np.int8)
-    (_, rows, levels), (_, columns, dates) = (
-        np.intersect1d(wanted, store.array(f"{group}/{axis}")[:], return_indices=True)
-        for axis, wanted in (("theta", thetas), ("time", times))
-    )
-    if len(rows) and len(columns):
-        flags[np.ix_(rows, columns)] = np.transpose(
-            store.array(f"{group}/status").oindex[dates, levels]
-        )
+    first, last, levels = stored_axes(store, group) or (0, -1, [])
+    dates = np.array(times)
+    columns = np.flatnonzero((first <= dates) & (dates <= last))
+    chunks, places = np.divmod((dates[columns] - first) // times.step, SHARD_DATES)
+    numbers, chunk_of = np.unique(chunks, return_inverse=True)
+    for row, theta in enumerate(thetas):
+        if theta in levels and len(columns):
+            keys = [f"{group}/status/c.{number}.{levels.index(theta)}" for number in numbers]
+            blank = bytes([Status.NOT_COMPUTED]) * SHARD_DATES
+            data = b"".join(blosc.decompress(c) if c else blank for c in store.read_all(keys))
+            flags[row, columns] = np.frombuffer(data, np.int8)[chunk_of * SHARD_DATES + places]
     return flags
 
 

@@ -2,7 +2,7 @@
 
 A task writes its data, then its entry: what has an entry is whole. Before stored data is
 replaced, its entry is struck out. Each task's entry is an object of its own, so tasks never
-contend; the client folds them into one, which keeps the number of files small.
+contend; after a stage they are folded into one, which keeps the number of files small.
 """
 
 from collections.abc import Iterable
@@ -20,7 +20,7 @@ class Ledger:
     folder: str
 
     def record(self, name: str, entry: Entry) -> None:
-        self.store.write_json(f"{self.folder}/journal/{name}.json", entry)
+        self.store.write_record(f"{self.folder}/journal/{name}.json", entry)
 
     def entries(self) -> dict[str, Entry]:
         return self._read()[0]

@@ -9,7 +9,7 @@ from pcproxy_dask.clock import Clock, Ticks
 from pcproxy_dask.sphere.hemispheres import HemisphereGrid
 from pcproxy_dask.store.ledger import Ledger
 from pcproxy_dask.store.stamps import stamp
-from pcproxy_dask.store.winds import WindArray
+from pcproxy_dask.store.winds import WindArray, digest_of
 from pcproxy_dask.transport.chain import MapChain
 from pcproxy_dask.transport.maps import MAP_WORDS, step_map
 from pcproxy_dask.transport.span import Span
@@ -31,7 +31,9 @@ class MapArray:
     @property
     def key(self) -> str:
         recipe = (self.size, self.clock.origin, self.clock.step, self.lagrangian_days, self.steady)
-        return f"maps/{stamp(recipe, self.winds.thetas)}"
+        # A store of one run has one set of winds. A shared one keeps each set's maps apart.
+        whose = [self.winds.key, self.steady and self.winds.held.start] * self.winds.is_shared
+        return f"maps/{stamp(recipe, self.winds.thetas, *whose)}"
 
     @property
     def grid(self) -> HemisphereGrid:
@@ -66,7 +68,7 @@ class MapArray:
             attributes={"theta": thetas, "grid_size": self.size, "step": self._ticks.description},
         )
 
-    def build_map(self, step: int, digest: str) -> None:
+    def build_map(self, step: int) -> None:
         span, grid = self.span(step), self.grid
         fields = self.winds.read(self.clock, span)
         maps = [
@@ -74,7 +76,8 @@ class MapArray:
             for level in range(len(self.winds.thetas))
         ]
         self.winds.store.array(self.key, "r+")[self._row(step)] = np.stack(maps)
-        self.ledger.record(str(step), {"winds": digest})
+        first = self.winds.bracket(self.clock, span).start
+        self.ledger.record(str(step), {"winds": stamp(digest_of(self.winds, first, fields.values))})
 
     def chain(self, theta: float, span: Span) -> MapChain:
         store, steps = self.winds.store, self.steps(span)

@@ -1,16 +1,25 @@
 """Observations in the store: one Zarr group of columns for each batch of files."""
 
+import copy
+import zlib
 from bisect import bisect_left, bisect_right
+from collections import Counter
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass, replace
-from typing import NamedTuple
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple, Self
 
 import numpy as np
 import pandas as pd
 
 from pcproxy_dask.clock import DAY, seconds
+from pcproxy_dask.methods.problem import Instruments
+from pcproxy_dask.sources.observations.instruments import (
+    instrument_family,
+    match_instrument,
+    pool_instruments,
+)
 from pcproxy_dask.sources.observations.repeats import without_repeats
-from pcproxy_dask.sources.observations.result import Reading, combine
+from pcproxy_dask.sources.observations.result import Reading, combine, count_observations
 from pcproxy_dask.store.ledger import Entry, Ledger
 from pcproxy_dask.store.stamps import row_hashes, stamp
 from pcproxy_dask.store.store import Store
@@ -18,9 +27,9 @@ from pcproxy_dask.store.store import Store
 FOLDER = "observations"
 CURRENT = f"{FOLDER}/current.json"  # the batches that the latest run used
 
-_MEASURED = ["time", "lon", "lat", "value", "error", "weight"]
+MEASURED = ["time", "lon", "lat", "value", "error", "weight"]
 _LABELS = ["source", "instrument"]
-_COLUMNS = [*_MEASURED, "theta", "kernel", *_LABELS]
+_COLUMNS = [*MEASURED, "theta", "kernel", *_LABELS]
 _CHUNK_ROWS = 4096
 _KERNELS_A_BATCH = 2**40
 
@@ -60,9 +69,16 @@ def write_batch(store: Store, name: str, table: pd.DataFrame) -> None:
 def describe_batch(table: pd.DataFrame) -> Entry:
     """What the client needs to know of a reader's table without reading it."""
     table = _in_order(table)
+    sources = table["source"].unique().tolist()
+    families = {label: instrument_family(label, sources) for label in table["instrument"].unique()}
+    table["family"] = table["instrument"].map(families)
     kernels = table[table["kernel"] >= 0].groupby("kernel")["theta"]
     return {
         "days": {str(theta): _by_day(on) for theta, on in table.groupby("theta")},
+        "count": count_observations(table),
+        "last": int(table["time"].max()) if len(table) else None,
+        "instruments": table["family"].value_counts().to_dict(),
+        "labelled": {str(theta): _labelled(on) for theta, on in table.groupby("theta")},
         "typical": float(table["value"].abs().median()) if len(table) else None,
         "links": sorted({tuple(thetas) for _, thetas in kernels}),
     }
@@ -85,8 +101,16 @@ def _rows_between(marks: list[list[int]], first: int, last: int) -> slice:
 def _by_day(table: pd.DataFrame) -> list[list[int]]:
     """The days that have rows, how many each has, and a sum of its rows' hashes."""
     days, firsts, counts = np.unique(table["time"] // DAY, return_index=True, return_counts=True)
-    sums = np.add.reduceat(row_hashes([table[column].to_numpy() for column in _MEASURED]), firsts)
+    sums = np.add.reduceat(row_hashes([table[column].to_numpy() for column in MEASURED]), firsts)
     return [days.tolist(), counts.tolist(), sums.tolist()]
+
+
+def _labelled(table: pd.DataFrame) -> list[int]:
+    """For the same days, a sum that also tells which instrument each row is of."""
+    codes = {name: zlib.crc32(name.encode(errors="replace")) for name in table["family"].unique()}
+    columns = [table[column].to_numpy() for column in ("time", "lon", "lat")]
+    hashes = row_hashes([*columns, table["family"].map(codes).to_numpy()])
+    return np.add.reduceat(hashes, np.unique(table["time"] // DAY, return_index=True)[1]).tolist()
 
 
 class Batch(NamedTuple):
@@ -103,6 +127,8 @@ class StoredObservations:
     store: Store
     batches: Sequence[Batch]
     keep: Keep | None = None  # picks the rows that a trial may see
+    numbers: Mapping[str, int] = field(default_factory=dict)  # of each family's instrument
+    scales: Mapping[int, float] = field(default_factory=dict)  # known corrections, by that number
 
     def during(self, first: int, last: int) -> "StoredObservations":
         """The batches with rows between two times, in seconds since 1970."""
@@ -111,12 +137,16 @@ class StoredObservations:
 
     def table(self, thetas: Sequence[float], first: int, last: int) -> pd.DataFrame:
         """The rows between two times in seconds since 1970, with the readers' columns."""
+        return self.numbered(thetas, first, last).drop(columns="number")
+
+    def numbered(self, thetas: Sequence[float], first: int, last: int) -> pd.DataFrame:
+        """Likewise, with the `number` of each row's instrument."""
         parts = [
             part[part["time"].between(first, last)]
             for number, batch in enumerate(self.during(first, last).batches)
             for part in self._read(batch, number, thetas, first, last)
         ]
-        table = pd.concat(parts) if parts else Reading().table
+        table = pd.concat(parts) if parts else Reading().table.assign(number=0)
         # The order must not depend on how the files were batched.
         table = table.sort_values(["time", "lat", "lon", "theta", "value"], ignore_index=True)
         table["time"] = table["time"].to_numpy().astype("datetime64[s]")
@@ -130,6 +160,9 @@ class StoredObservations:
         attributes = self.store.attributes(key)
         if attributes is None:
             raise self.store.damaged(key, folder=FOLDER)
+        families = (instrument_family(n, attributes["source"]) for n in attributes["instrument"])
+        numbers = [self.numbers.get(family, 0) for family in families]
+        factors = batch.factor * np.array([self.scales.get(each, 1.0) for each in numbers])
         for theta in thetas:
             if marks := attributes["marks"].get(str(float(theta))):
                 rows = _rows_between(marks, first, last)
@@ -137,10 +170,11 @@ class StoredObservations:
                     column: np.asarray(self.store.array(f"{key}/{column}")[rows])
                     for column in _COLUMNS
                 }
+                columns["number"] = np.array(numbers)[columns["instrument"]]
+                for column in ("value", "error"):
+                    columns[column] *= factors[columns["instrument"]]
                 for column in _LABELS:
                     columns[column] = np.array(attributes[column], object)[columns[column]]
-                for column in ("value", "error"):
-                    columns[column] *= batch.factor
                 columns["kernel"][columns["kernel"] >= 0] += number * _KERNELS_A_BATCH
                 yield pd.DataFrame(columns)
 
@@ -156,13 +190,38 @@ class ObservationIndex:
         columns: dict[float, list[np.ndarray]] = {}
         for name, entry in filled.items():
             for theta, (days, counts, sums) in entry["days"].items():
-                hashes = np.array(sums, np.uint64).view(np.int64)
-                columns.setdefault(float(theta), []).append(np.array([days, counts, hashes]))
+                labelled = entry.get("labelled", {}).get(theta, sums)
+                hashes = np.array([sums, labelled], np.uint64).view(np.int64)
+                columns.setdefault(float(theta), []).append(np.array([days, counts, *hashes]))
             held = [day for days, _, _ in entry["days"].values() for day in days]
             batches.append(Batch(name, min(held), max(held), factors[name]))
-        # For each isentrope, three rows: day, count and hash.
+        # For each isentrope, four rows: day, count, hash, and hash with the instruments.
         self._days = {theta: np.hstack(parts) for theta, parts in columns.items()}
         self.stored = StoredObservations(store, batches)
+        self.instruments = Instruments()
+
+    def calibrated(self, reference: Sequence[str], scale: Mapping[str, float]) -> Self:
+        """The index with its instruments told apart, and their known corrections applied."""
+        counts = sum(
+            (Counter(e.get("instruments", {})) for e in self.entries.values()), Counter[str]()
+        )
+        if not counts:
+            return self
+        pooled = pool_instruments(counts, [*reference, *scale])
+        names = sorted(set(pooled.values()))
+
+        def number(name: str, key: str) -> int:
+            return names.index(match_instrument(name, names, f"observations.{key}"))
+
+        index = copy.copy(self)
+        true = sorted({number(name, "reference") for name in reference})
+        index.instruments = Instruments(tuple(names), tuple(true))
+        index.stored = replace(
+            self.stored,
+            numbers={family: names.index(name) for family, name in pooled.items()},
+            scales={number(name, "scale"): factor for name, factor in scale.items()},
+        )
+        return index
 
     @classmethod
     def of(cls, store: Store, names: Sequence[str] | None = None) -> "ObservationIndex":
@@ -178,6 +237,25 @@ class ObservationIndex:
     def digest(self, thetas: Sequence[float], first: int, last: int) -> str:
         """Of the same rows as `count`, whichever files they came from."""
         return stamp(self.units, [self._select(theta, first, last)[2].sum() for theta in thetas])
+
+    def labelled_digest(self, thetas: Sequence[float], first: int, last: int) -> str:
+        """Of which instrument made each of those rows."""
+        sums = [self._select(theta, first, last)[3].sum() for theta in thetas]
+        return stamp(sums, dict(self.stored.numbers))
+
+    def days_unlike(self, other: "ObservationIndex", theta: float) -> list[int]:
+        """The start, in seconds since 1970, of each day on which the two have other rows."""
+        rows = [index._select(theta, -(2**62), 2**62) for index in (self, other)]
+        days, place = np.unique(np.concatenate([rows[0][0], rows[1][0]]), return_inverse=True)
+        difference = np.zeros(len(days), np.int64)
+        np.add.at(difference, place, np.concatenate([rows[0][2], -rows[1][2]]))
+        return (DAY * days[difference != 0]).tolist()
+
+    @property
+    def last_time(self) -> int:
+        """Of the last row, in seconds since 1970."""
+        last_day = DAY * max(batch.last for batch in self.stored.batches)
+        return max(last_day, *(entry.get("last") or last_day for entry in self.entries.values()))
 
     def extent(self, thetas: Sequence[float]) -> tuple[int, int]:
         """The first and last day with a row, in seconds since 1970; reversed if there is none."""
@@ -202,7 +280,7 @@ class ObservationIndex:
         return any(entry["links"] for entry in self.entries.values())
 
     def _select(self, theta: float, first: int, last: int) -> np.ndarray:
-        rows = self._days.get(theta, np.empty((3, 0), np.int64))
+        rows = self._days.get(theta, np.empty((4, 0), np.int64))
         return rows[:, (rows[0] >= first // DAY) & (rows[0] <= last // DAY)]
 
 

@@ -1,8 +1,14 @@
 """Telling a passing fault of the store from a lasting one, and waiting the first out."""
 
 import errno
+import functools
+import random
+import time
+from collections.abc import Callable
+from typing import ParamSpec, TypeVar
 
-import tenacity
+Arguments = ParamSpec("Arguments")
+Result = TypeVar("Result")
 
 ATTEMPTS = 5
 
@@ -25,9 +31,18 @@ def _may_pass(error: BaseException) -> bool:
     return is_storage_fault(error) and not isinstance(error, _LASTING) and not is_full_disk(error)
 
 
-patiently = tenacity.retry(
-    retry=tenacity.retry_if_exception(_may_pass),
-    stop=tenacity.stop_after_attempt(ATTEMPTS),
-    wait=tenacity.wait_random_exponential(multiplier=0.1, max=5),
-    reraise=True,
-)
+def patiently(function: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
+    """Tenacity would do, but takes a tenth of a second to import."""
+
+    @functools.wraps(function)
+    def trying(*arguments: Arguments.args, **options: Arguments.kwargs) -> Result:
+        for attempt in range(ATTEMPTS - 1):
+            try:
+                return function(*arguments, **options)
+            except Exception as error:
+                if not _may_pass(error):
+                    raise
+                time.sleep(random.uniform(0, 0.1 * 2**attempt))
+        return function(*arguments, **options)
+
+    return trying

@@ -47,7 +47,8 @@ class Shelf:
 
     @property
     def inputs_key(self) -> str:
-        """Of the batches of observations and the local files that the last run drew on."""
+        """Of the batches of observations and the local files that the last run drew on,
+        from when its winds were preliminary, and the inputs that came too late for an update."""
         return f"{self.folder}/inputs.json"
 
     @property
@@ -59,6 +60,16 @@ class Shelf:
     def edition_key(self) -> str:
         """Of a name that is new whenever the results are laid out afresh."""
         return f"{self.folder}/edition.json"
+
+    @property
+    def nights_key(self) -> str:
+        """Of how far daily updates have made the results final."""
+        return f"{self.folder}/nights.json"
+
+    @property
+    def writing_key(self) -> str:
+        """Of a mark that is there while an update replaces results that readers can see."""
+        return f"{self.folder}/writing.json"
 
     def write_share(self, share: Arrays) -> str:
         """Keep part of a preparation under its digest, and return that."""
@@ -84,11 +95,18 @@ class Shelf:
                 values[ERROR_DRAWS] = coded[row] * np.float32(1 / _DRAW_STEPS)
             yield Estimate(day, theta, Status(int(status)), int(count), values)
 
+    def keep_first(self, segment: str, theta: float, dates: int) -> None:
+        key = self._key(_name(segment, theta))
+        arrays = self.store.read_arrays(key)
+        self.store.write_arrays(key, {name: rows[:dates] for name, rows in arrays.items()})
+
     def sweep(self) -> None:
-        """Delete the arrays that no entry refers to."""
-        used = set()
+        """End a run: fold the ledgers, and delete the arrays that no entry refers to."""
+        self.published.fold()
+        self.store.remove(self.writing_key)
+        used: set[str | None] = set()
         for entry in self.ledger.fold().values():
-            used.update(entry.get("shares", ()))
+            used.update(entry.get("shares", ()), [entry.get("biases")])
             used.update(_name(entry["stamp"], theta) for theta in entry["thetas"])
         folder = f"{self.folder}/arrays"
         unused = (n for n in self.store.names(folder) if n.removesuffix(".npz") not in used)

@@ -3,23 +3,26 @@
 import contextlib
 import io
 import json
+import os
 import re
-import uuid
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any, Literal
+from typing import TYPE_CHECKING, Any, Literal
 
-import fsspec
 import numpy as np
-import zarr
-from zarr.abc.store import Store as ZarrStore
 
 from pcproxy_dask.errors import InputError, RunError, import_extra
 from pcproxy_dask.paths import typed_path
 from pcproxy_dask.sources.fetching.redaction import redact
+from pcproxy_dask.store import disk
 from pcproxy_dask.store.retries import is_storage_fault, patiently
+
+if TYPE_CHECKING:  # they are slow to import, and `pcproxy status` needs neither
+    import fsspec
+    import zarr
+    from zarr.abc.store import Store as ZarrStore
 
 FORMAT_VERSION = 1
 FORMAT_KEY = "pcproxy_format_version"
@@ -110,15 +113,21 @@ class Store:
         root = {"zarr_format": 3, "node_type": "group", "attributes": {FORMAT_KEY: FORMAT_VERSION}}
         self.write_json(METADATA, root | {"consolidated_metadata": consolidated})
 
-    def as_zarr(self, *, read_only: bool = False) -> ZarrStore:
+    def as_zarr(self, *, read_only: bool = False) -> "ZarrStore":
+        from zarr.storage import FsspecStore
+
+        from pcproxy_dask.store.synced_zarr import SyncedStore
+
         if self.is_local:
-            return zarr.storage.LocalStore(self.address, read_only=read_only)
-        return zarr.storage.FsspecStore.from_url(
+            return SyncedStore(self.address, read_only=read_only)
+        return FsspecStore.from_url(
             self.address, storage_options=self._fsspec_options, read_only=read_only
         )
 
     @patiently
-    def array(self, key: str, mode: Literal["r", "r+"] = "r") -> zarr.Array:
+    def array(self, key: str, mode: Literal["r", "r+"] = "r") -> "zarr.Array":
+        import zarr
+
         array = zarr.open_array(
             self.as_zarr(read_only=mode == "r"), path=key, mode=mode, zarr_format=3
         )
@@ -126,8 +135,10 @@ class Store:
         return array.with_config({"write_empty_chunks": True}) if mode == "r+" else array
 
     @patiently
-    def create_array(self, key: str, **layout: Any) -> zarr.Array:
+    def create_array(self, key: str, **layout: Any) -> "zarr.Array":
         """A new array, in place of whatever is at `key`."""
+        import zarr
+
         return zarr.create_array(
             self.as_zarr(), name=key, overwrite=True, chunk_key_encoding=_FLAT_KEYS, **layout
         )
@@ -143,25 +154,25 @@ class Store:
 
     @patiently
     def read(self, key: str) -> bytes | None:
-        files, path = self._locate(key)
         try:
+            if self.is_local:
+                return Path(self.address, key).read_bytes()
+            files, path = self._locate(key)
             return files.cat_file(path)
         except FileNotFoundError:
             return None
 
+    def read_all(self, keys: Sequence[str]) -> list[bytes | None]:
+        return self._each(self.read, keys)
+
     @patiently
-    def write(self, key: str, data: bytes) -> None:
-        files, path = self._locate(key)
-        if not self.is_local:
+    def write(self, key: str, data: bytes, *, sync: bool = True) -> None:
+        """Without `sync`, a power cut may lose the object or leave it empty."""
+        if self.is_local:
+            disk.write_whole(Path(self.address, key), data, sync=sync)
+        else:
+            files, path = self._locate(key)
             files.pipe_file(path, data)  # object stores show an object only when it is whole
-            return
-        draft = Path(path).with_suffix(f".{uuid.uuid4().hex}.partial")
-        draft.parent.mkdir(parents=True, exist_ok=True)
-        try:
-            draft.write_bytes(data)
-            draft.replace(path)
-        finally:
-            draft.unlink(missing_ok=True)
 
     def read_json(self, key: str) -> Any:
         data = self.read(key)
@@ -180,6 +191,10 @@ class Store:
     def write_json(self, key: str, value: object) -> None:
         self.write(key, json.dumps(value).encode())
 
+    def write_record(self, key: str, value: object) -> None:
+        """JSON whose loss in a power cut costs only some work; see `read_record`."""
+        self.write(key, json.dumps(value).encode(), sync=False)
+
     def update_json(self, key: str, value: object) -> None:
         """Write only what differs, so that a run with nothing to do changes nothing."""
         if self.read(key) != (data := json.dumps(value).encode()):
@@ -187,6 +202,8 @@ class Store:
 
     @patiently
     def holds(self, key: str) -> bool:
+        if self.is_local:
+            return Path(self.address, key).exists()
         files, path = self._locate(key)
         return files.exists(path)
 
@@ -205,8 +222,10 @@ class Store:
     @patiently
     def names(self, key: str) -> list[str]:
         """What a folder holds; nothing if it is not there."""
-        files, path = self._locate(key)
         try:
+            if self.is_local:
+                return sorted(os.listdir(Path(self.address, key)))  # noqa: PTH208, it is far quicker
+            files, path = self._locate(key)
             paths = files.ls(path, detail=False)
         except FileNotFoundError:
             return []
@@ -215,8 +234,13 @@ class Store:
 
     def remove(self, *keys: str) -> None:
         """Delete objects or whole folders, if they are there. The first goes first."""
-        self._each(self._remove, keys[:1])
-        self._each(self._remove, keys[1:])
+        for some in (keys[:1], keys[1:]):
+            if not self.is_local:
+                self._each(self._remove, some)
+                continue
+            paths = [Path(self.address, key) for key in some]
+            for folder in {path.parent for path in paths if disk.remove(path)}:
+                disk.sync_folder(folder)
 
     def damaged(self, key: str, folder: str) -> RunError:
         return RunError(
@@ -242,9 +266,9 @@ class Store:
         """Other processes write here too, so no listing is remembered."""
         return {**self.options, "use_listings_cache": False}
 
-    def _locate(self, key: str) -> tuple[fsspec.AbstractFileSystem, str]:
-        if self.is_local:
-            return fsspec.filesystem("file"), Path(self.address, key).as_posix()
+    def _locate(self, key: str) -> "tuple[fsspec.AbstractFileSystem, str]":
+        import fsspec
+
         protocol = self.address.partition("://")[0]
         if protocol in _CLOUD_PACKAGES:
             import_extra(_CLOUD_PACKAGES[protocol], "cloud", f"A store at {protocol}://")

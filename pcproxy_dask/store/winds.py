@@ -8,7 +8,7 @@ import numpy as np
 
 from pcproxy_dask.clock import Clock, Ticks
 from pcproxy_dask.store.ledger import Entry, Ledger
-from pcproxy_dask.store.stamps import stamp
+from pcproxy_dask.store.stamps import checksum, stamp
 from pcproxy_dask.store.store import Store
 from pcproxy_dask.transport.span import Span
 from pcproxy_dask.transport.winds import Winds
@@ -25,6 +25,7 @@ class WindArray:
     thetas: tuple[float, ...]
     ticks: Ticks
     held: range  # tick numbers
+    is_shared: bool = False  # with other runs, which may read it while it is extended
 
     @property
     def ledger(self) -> Ledger:
@@ -52,6 +53,16 @@ class WindArray:
                 "time": self.ticks.description,
             },
         )
+
+    def write(self, ticks: range, values: np.ndarray) -> None:
+        """Store some times of one block."""
+        array, first = self.store.array(self.key, "r+"), ticks.start - ticks.start % BLOCK
+        if self.is_shared and len(ticks) < BLOCK:
+            # In a full shard each time keeps its place, so a reader's index of it stays true.
+            block = np.asarray(array[first : first + BLOCK])
+            block[ticks.start - first : ticks.stop - first] = values
+            ticks, values = range(first, first + BLOCK), block
+        array[ticks.start : ticks.stop] = values
 
     def bracket(self, clock: Clock, span: Span) -> range:
         """The ticks held from which every moment of the span is interpolated."""
@@ -105,4 +116,16 @@ class Checksums:
         start = max(math.ceil(ticks.position(first)), held.start)
         stop = max(math.floor(ticks.position(last)) + 1, start)
         rows = self._table[start - held.start : stop - held.start, self.array.thetas.index(theta)]
-        return stamp(ticks.seconds(start), ticks.period, rows)
+        return _digest(ticks, start, rows)
+
+
+def digest_of(array: WindArray, first_tick: int, values: np.ndarray) -> list[str]:
+    """For each isentrope of values (time, theta, ...) as read, what `Checksums.digest` gives."""
+    sums = np.array(
+        [[int(checksum(surface), 16) for surface in time] for time in values], np.uint32
+    )
+    return [_digest(array.ticks, first_tick, column) for column in sums.T]
+
+
+def _digest(ticks: Ticks, first: int, checksums: np.ndarray) -> str:
+    return stamp(ticks.seconds(first), ticks.period, checksums)

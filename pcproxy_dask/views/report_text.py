@@ -31,7 +31,7 @@ def status_parts(run: StoredRun, fields: pd.DataFrame) -> list[Part]:
     if fields.status.eq("not_computed").any():
         parts.append("The run is not finished: `pcproxy run` makes the missing fields.")
 
-    tally = Tally(run.index)
+    tally = Tally(run.index.entries)
     if tally.files:
         dropped = describe_dropped(tally.dropped) if tally.dropped else ""
         names = [name for entry in run.index.entries.values() for name in entry["files"]]

@@ -26,7 +26,7 @@ def expected(job, method):
 def assert_whole(job):
     for method in METHODS:
         opened = pcproxy_dask.open_results(job.store, method).load(scheduler="synchronous")
-        released = expected(job, method)  # a method may have gained diagnostics since
+        released = expected(job, method)  # a later revision may add diagnostics
         xr.testing.assert_allclose(opened[list(released)], released, rtol=1e-6)
 
 

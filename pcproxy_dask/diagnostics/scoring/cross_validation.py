@@ -60,6 +60,7 @@ def _matching(settings: Settings, trials: Trials, stored: StoredObservations) ->
 
 def _trial(settings: Settings, fold: Fold) -> Plan:
     """Its groups are named after all that makes it, so that nothing left by another mixes in."""
+    settings = replace(settings, tables=settings.tables.model_copy(update={"update": None}))
     tables = [settings.shareable(method) for method in settings.methods]
     made_by = stamp(tables, seconds(settings.times), settings.thetas, repr(fold))
     return Plan.of(settings, lambda method: f"{_SCRATCH}/{method}-{made_by}")
