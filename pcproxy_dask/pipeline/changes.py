@@ -47,7 +47,9 @@ def input_changes(outline: Outline, inputs: Inputs) -> list[str]:
     changes = []
     for kind in INPUTS:
         named = outline.recipe.input_changes(outline.made_with, kind)
-        if kind in altered:
+        if kind == "winds" and kind in altered and "preliminary_from" in outline.last_inputs:
+            changes += named or ["final winds have replaced preliminary ones"]
+        elif kind in altered:
             changes += named or [CHANGED[kind]]
         elif has_others:
             changes += named

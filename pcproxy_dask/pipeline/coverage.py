@@ -28,6 +28,8 @@ class Coverage:
         start, end = map(clock.time, wanted.rounded_out(clock.step_days))
         if options.steady:
             start = end = self._start
+        elif settings.winds_end is not None:
+            end = min(end, settings.winds_end)
         self.archive: WindArchive = open_archive(options, settings.base, start, end)
         self.record = Span(-math.inf, math.inf)
         if not options.steady:

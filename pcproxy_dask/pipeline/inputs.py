@@ -9,6 +9,7 @@ from pcproxy_dask.pipeline.coverage import Coverage
 from pcproxy_dask.pipeline.motion import Motion
 from pcproxy_dask.pipeline.outline import Outline
 from pcproxy_dask.pipeline.problem import StoredProblem
+from pcproxy_dask.sources.background.field import Background
 from pcproxy_dask.store.ledger import Entry
 from pcproxy_dask.store.observations import Keep, ObservationIndex
 from pcproxy_dask.store.segments import Shelf
@@ -20,6 +21,7 @@ class Inputs:
     coverage: Coverage
     motion: Motion
     observations: ObservationIndex
+    background: Background | None = None
     keep: Keep | None = None  # picks the observations that a trial may see
     team_sizes: Mapping[str, int] = field(default_factory=dict)  # workers for a chain, by method
     fitter: Outline | None = None  # whose preparations correct the other methods' observations
@@ -31,8 +33,11 @@ class Inputs:
         span = self.coverage.span(needs)
         observed = needs.observations.clipped(span)
         first, last = map(self.clock.seconds, observed)
+        background = self.background if method.uses_background else None
         return StoredProblem(
-            tuple(map(self.motion.isentrope, thetas)),
+            tuple(
+                replace(self.motion.isentrope(theta), climatology=background) for theta in thetas
+            ),
             span,
             observed,
             replace(self.observations.stored.during(first, last), keep=self.keep),
@@ -44,7 +49,7 @@ class Inputs:
         )
 
     def provenance(self, method: Method, problem: StoredProblem) -> Entry:
-        """For winds and for observations: the first and last time used, and their digest.
+        """For each kind of input: the first and last time used, and their digest.
 
         The times stop where the records now do, so what is later added beyond is no change.
         """
@@ -54,6 +59,11 @@ class Inputs:
             "winds": self.motion.times(problem.span),
             "observations": (max(first, earliest), min(last, latest)),
         }
+        if self.background and method.uses_background:
+            times["background"] = (
+                self.clock.seconds(problem.span.start),
+                self.clock.seconds(problem.span.end),
+            )
         return {
             kind: [*between, self._digest(kind, method, problem.thetas, *between)]
             for kind, between in times.items()
@@ -69,7 +79,7 @@ class Inputs:
         return [labelled, *(digest for _, digest in problem.corrections)]
 
     def altered(self, method: Method, entry: Entry) -> list[str]:
-        """Which of `winds` and `observations` are no longer what a stored result was made from."""
+        """The kinds of input that are no longer what a stored result was made from."""
         return [
             kind
             for kind, (first, last, digest) in entry["inputs"].items()
@@ -88,4 +98,6 @@ class Inputs:
     ) -> str:
         if kind == "observations":
             return self.observations.digest(thetas, first, last)
+        if kind == "background":
+            return self.background.select(thetas, first, last).digest if self.background else ""
         return self.motion.digest(thetas, first, last, vorticity=method.uses_potential_vorticity)

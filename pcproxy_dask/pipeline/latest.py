@@ -1,6 +1,7 @@
 """The date that `end = "latest"` stands for: as far as both winds and observations reach."""
 
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
@@ -10,6 +11,7 @@ from pcproxy_dask.pipeline.observation_ingest import ObservationIngest
 from pcproxy_dask.pipeline.plan import Plan
 from pcproxy_dask.settings.tables import Settings
 from pcproxy_dask.sources.winds.archive import open_archive
+from pcproxy_dask.sources.winds.latest import latest_time
 from pcproxy_dask.store.observations import ObservationIndex
 
 _FAR = np.datetime64("9000-01-01", "s")
@@ -24,7 +26,10 @@ def until_latest(
     """
     clock, options, stored = settings.clock, settings.tables.winds, settings.dates[-1]
     since = settings.times[-1]
-    archive = open_archive(options, settings.base, since, since if options.steady else _FAR)
+    if not options.steady:
+        settings = replace(settings, winds_end=latest_time(options, settings.base, since))
+    end = since if settings.winds_end is None else settings.winds_end
+    archive = open_archive(options, settings.base, end, end)
     reach = int(seconds(_FAR if options.steady else archive.coverage[1]))
     ahead = max(m.needs(np.zeros(1)).required.end for m in settings.methods)
     reach -= (reach - clock.origin) % clock.step + round(ahead * DAY)

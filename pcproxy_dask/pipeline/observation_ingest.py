@@ -180,7 +180,7 @@ class _Reader:
 
     def temperature_stamp(self, is_covered: bool) -> str:
         """Profiles that the winds do not cover are read again when their record grows."""
-        options = self.winds.model_dump(mode="json", exclude={"trust"}, exclude_defaults=True)
+        options = {"source": self.winds.source, **self.winds.recipe}
         return stamp(options) if is_covered else stamp(options, self.record)
 
     def ingest_observations(self, ledger: Ledger, name: str, files: list[SourceFile]) -> None:

@@ -14,7 +14,6 @@ import numpy as np
 from pcproxy_dask.errors import InputError, warn
 from pcproxy_dask.methods.interface import Status
 from pcproxy_dask.pipeline.outline import Outline
-from pcproxy_dask.pipeline.recipe import INPUTS
 from pcproxy_dask.settings.tables import Settings
 from pcproxy_dask.store.layout import read_flags, stored_methods
 from pcproxy_dask.store.stamps import touched_files
@@ -36,11 +35,7 @@ class Plan:
         """`group` gives the place of each method's results."""
         laid_out = frozenset(stored_methods(settings.store))
         outlines = {m.name: Outline.read(settings, m, group(m.name)) for m in settings.methods}
-        objections = {
-            name: o.recipe.changes(o.made_with)
-            + [change for kind in INPUTS for change in o.recipe.input_changes(o.made_with, kind)]
-            for name, o in outlines.items()
-        }
+        objections = {name: o.recipe.all_changes(o.made_with) for name, o in outlines.items()}
         needs_fit = settings.tables.observations.reference and settings.fitter.name not in outlines
         biases = Outline.read(settings, settings.fitter, group("biases")) if needs_fit else None
         return cls(settings, outlines, laid_out, objections, biases)

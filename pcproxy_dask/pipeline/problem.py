@@ -14,6 +14,7 @@ from pcproxy_dask.clusters.spread_chain import SpreadChain
 from pcproxy_dask.clusters.tasks import Task, Team, TeamTask
 from pcproxy_dask.methods.interface import Arrays, Estimate, Method
 from pcproxy_dask.methods.problem import Instruments, Observations, Problem
+from pcproxy_dask.sources.background.field import Background
 from pcproxy_dask.sphere.geometry import lat_lon, unit_vectors
 from pcproxy_dask.store.maps import MapArray
 from pcproxy_dask.store.observations import StoredObservations
@@ -37,6 +38,7 @@ class StoredIsentrope:
     maps: MapArray
     vorticity: WindArray | None
     team: Team | None = None  # the workers that hold its chains
+    climatology: Background | None = None
 
     def chain(self, span: Span) -> Chain:
         if self.team:
@@ -47,7 +49,10 @@ class StoredIsentrope:
         return self.maps.winds.read(self.maps.clock, span, self.theta).winds()
 
     def background(self, day: float) -> np.ndarray | None:
-        return None
+        if self.climatology is None:
+            return None
+        time = self.maps.clock.seconds(day)
+        return self.climatology.at(self.theta, time, *lat_lon(self.maps.grid.points))
 
     def potential_vorticity(self, day: float) -> np.ndarray:
         if self.vorticity is None:
@@ -88,14 +93,20 @@ class StoredProblem:
 
     def task(self, function: Callable[..., Any], method: Method, *rest: Any) -> Task | TeamTask:
         """The call `function(method, self, *rest)`, on as many workers as the chains need."""
+        period = [self.clock.time(day) for day in self.span]
 
-        def for_team(team: Team) -> Task:
-            isentropes = tuple(replace(isentrope, team=team) for isentrope in self.isentropes)
+        def for_team(team: Team | None) -> Task:
+            isentropes = tuple(
+                replace(
+                    i,
+                    team=team,
+                    climatology=i.climatology and i.climatology.select([i.theta], *period),
+                )
+                for i in self.isentropes
+            )
             return Task(function, method, replace(self, isentropes=isentropes), *rest)
 
-        if self.team_size > 1:
-            return TeamTask(self.team_size, for_team)
-        return Task(function, method, self, *rest)
+        return TeamTask(self.team_size, for_team) if self.team_size > 1 else for_team(None)
 
     def solve(self, method: Method, dates: np.ndarray, prepared: Arrays) -> list[Estimate]:
         """A block is at one worker at a time, so each of a team takes some dates to stay busy."""

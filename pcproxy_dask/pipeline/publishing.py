@@ -45,6 +45,7 @@ class Publisher:
             outline.recipe.species,
             units,
             self._estimates.instruments,
+            has_background=settings.tables.background is not None,
             is_updated=outline.revise is not None,
         )
         self._settings = settings.shareable(method)

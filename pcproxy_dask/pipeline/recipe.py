@@ -15,8 +15,9 @@ SPECIES = "observations.species"
 # What these tables yield is compared by its content, so a renamed file is no change.
 INPUTS = ("winds", "observations", "background")
 
+_BACKGROUND = "background.source"
 _APPLIED_LATER = ("observations.reference", "observations.scale")  # to what is already stored
-_OF_NO_EFFECT = ("observations.strict", "winds.trust")
+_OF_NO_EFFECT = ("observations.strict", "winds.trust", "winds.preliminary")
 
 
 @dataclass(frozen=True)
@@ -52,6 +53,7 @@ class Recipe:
     def changes(self, old: "Recipe") -> list[str]:
         """In words, each setting that differs and is sure to change the results."""
         keys = [SPECIES] if self.is_other_species(old) else []
+        keys += [_BACKGROUND] if (_BACKGROUND in self.chosen) != (_BACKGROUND in old.chosen) else []
         keys += [key for key in self._differing(old) if not _input_of(key)]
         return [self._spell(old, key) for key in keys]
 
@@ -62,6 +64,10 @@ class Recipe:
             for key in self._differing(old)
             if _input_of(key) == kind and not self._names_more_files(old, key)
         ]
+
+    def all_changes(self, old: "Recipe") -> list[str]:
+        named = (change for kind in INPUTS for change in self.input_changes(old, kind))
+        return list(dict.fromkeys([*self.changes(old), *named]))
 
     def names_other_inputs(self, old: "Recipe", *kinds: str) -> bool:
         return any(_input_of(key) in (kinds or INPUTS) for key in self._differing(old))

@@ -47,6 +47,7 @@ def objections_by_content(plan: Plan, methods: Sequence[str]) -> dict[str, list[
     """For each method, how the inputs differ from its results'. Nothing if that cannot be told."""
     tables, base = plan.settings.tables, plan.settings.base
     sources = (*tables.winds.source, *tables.observations.source)
+    sources += tables.background.source if tables.background else ()
     if any("://" in source or find_entry(source, base) for source in sources):
         return {}
     try:

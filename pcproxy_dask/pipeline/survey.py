@@ -2,12 +2,14 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
+from functools import partial, reduce
 from pathlib import Path
 from typing import Self
 
 import numpy as np
 
 from pcproxy_dask.clusters.runner import Runner
+from pcproxy_dask.errors import warn
 from pcproxy_dask.methods.interface import Needs
 from pcproxy_dask.pipeline.coverage import Coverage
 from pcproxy_dask.pipeline.inputs import Inputs
@@ -15,9 +17,12 @@ from pcproxy_dask.pipeline.motion import Motion
 from pcproxy_dask.pipeline.observation_ingest import ObservationIngest
 from pcproxy_dask.pipeline.plan import Plan
 from pcproxy_dask.pipeline.wind_ingest import POTENTIAL_VORTICITY, WIND, WindIngest
-from pcproxy_dask.sources.fetching.addresses import SourceFile
+from pcproxy_dask.sources.background.field import Background
+from pcproxy_dask.sources.fetching.addresses import SourceFile, expand
+from pcproxy_dask.sources.winds.archive import open_archive
 from pcproxy_dask.store.observations import ObservationIndex
 from pcproxy_dask.store.winds import Checksums
+from pcproxy_dask.transport.span import Span
 
 _FOLDERS_TRIED = 8
 
@@ -30,6 +35,7 @@ class Survey:
     coverage: Coverage
     observations: ObservationIngest
     winds: tuple[WindIngest, ...]  # and potential vorticity, if a method uses it
+    background_files: list[SourceFile]
 
     @classmethod
     def of(cls, plan: Plan, *, renew: bool = False) -> Self:
@@ -44,7 +50,8 @@ class Survey:
         winds = tuple(WindIngest(settings, coverage.archive, fields) for fields in kinds)
         if any(each.gaps for each in winds):
             coverage.archive.check_isentropes(settings.thetas, sum(kinds, ()))
-        return cls(plan, coverage, ObservationIngest.of(plan, coverage.archive, renew=renew), winds)
+        observations = ObservationIngest.of(plan, coverage.archive, renew=renew)
+        return cls(plan, coverage, observations, winds, _background_files(plan))
 
     def warn_of_clipping(self) -> None:
         settings = self.plan.settings
@@ -55,13 +62,13 @@ class Survey:
     def preliminary_from(self) -> np.datetime64 | None:
         """The first of the run's winds that their makers will replace."""
         archive = self.coverage.archive
-        first = getattr(archive, "preliminary_from", None)
+        first = archive.preliminary_from
         return None if first is None or first > archive.times[-1] else first
 
     @property
     def files(self) -> set[SourceFile]:
         """All that the run draws on."""
-        return {*self.observations.files, *self._wind_files()}
+        return {*self.observations.files, *self._wind_files(), *self.background_files}
 
     def local_files(self) -> list[str]:
         """Some that the workers will read: one from each of a few folders."""
@@ -79,15 +86,41 @@ class Survey:
     def ingest(self, runner: Runner) -> Inputs:
         """Read into the store what it lacks."""
         observations = self.observations.run(runner)  # first, as it is quick and oftener wrong
-        return self.inputs(observations, [winds.run(runner) for winds in self.winds])
+        return self.inputs(observations, (winds.run(runner) for winds in self.winds))
 
-    def inputs(self, observations: ObservationIndex, winds: list[list[Checksums]]) -> Inputs:
+    def inputs(self, observations: ObservationIndex, winds: Iterable[list[Checksums]]) -> Inputs:
+        settings, background = self.plan.settings, self._background(observations.units)
+        motion = Motion(settings, *winds)
+        return Inputs(settings.clock, self.coverage, motion, observations, background)
+
+    def _background(self, units: str) -> Background | None:
         settings = self.plan.settings
-        return Inputs(settings.clock, self.coverage, Motion(settings, *winds), observations)
+        if not (self.background_files and settings.tables.background):
+            return None
+        from pcproxy_dask.sources.background.reading import read_background
+
+        span = reduce(Span.hull, map(self.coverage.span, _needs(self.plan).values()))
+        return read_background(
+            settings.tables.background,
+            settings.base,
+            settings.tables.observations.species,
+            settings.thetas,
+            units,
+            period=(settings.clock.time(span.start), settings.clock.time(span.end)),
+            temperature=partial(open_archive, settings.tables.winds, settings.base),
+        )
 
     def _wind_files(self) -> Iterable[SourceFile]:
         by_time = self.coverage.archive.files.values()
         return dict.fromkeys(file for each in by_time for group in set(each) for file in group)
+
+
+def _background_files(plan: Plan) -> list[SourceFile]:
+    settings, options = plan.settings, plan.settings.tables.background
+    if options and not any(map(settings.draws_on_background, settings.methods)):
+        warn(f"Only {settings.fitter.name} uses [background], and it is not among the methods.")
+        return []
+    return expand(options.source, settings.base) if options else []
 
 
 def _needs(plan: Plan) -> Mapping[str, Needs]:

@@ -83,7 +83,7 @@ def _last_inputs(outline: Outline, found: Survey, inputs: Inputs) -> dict[str, A
     record["files"] = file_marks(sorted({*earlier.get("files", ()), *local}))
     until = min(map(outline.final_until, outline.thetas))
     now = record.get("preliminary_from", math.inf)
-    if earlier.get("preliminary_from", until + 1) <= until:  # final fields still rest on them
+    if earlier.get("preliminary_from", math.inf) <= until:  # final fields still rest on them
         record["preliminary_from"] = earlier["preliminary_from"]
         record["superseded"] = record["preliminary_from"] < now
     revised = {time: files for time, files in found.winds[0].revised.items() if time <= until}

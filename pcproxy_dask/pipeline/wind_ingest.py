@@ -1,6 +1,6 @@
 """The stage that streams winds from their source into the store."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -18,6 +18,9 @@ from pcproxy_dask.store.winds import BLOCK, Checksums, WindArray
 
 WIND: tuple[Quantity, ...] = ("u", "v")
 POTENTIAL_VORTICITY: tuple[Quantity, ...] = ("pv",)
+PRESSURE: tuple[Quantity, ...] = ("pressure",)
+
+_STAGES = {WIND: "winds", POTENTIAL_VORTICITY: "potential vorticity", PRESSURE: "pressure"}
 
 
 @dataclass(frozen=True)
@@ -44,9 +47,8 @@ def wind_folder(
 ) -> str:
     """Where some fields are kept in the transport store. A shared one keeps sources apart."""
     options = settings.tables.winds
-    recipe = options.model_dump(mode="json", exclude={"source", "trust"}, exclude_defaults=True)
     whose = [source_identity(options.source, settings.base)] * settings.shares_transport
-    return f"winds/{stamp(recipe, fields, ticks.description, lat, lon, *whose)}"
+    return f"winds/{stamp(options.recipe, fields, ticks.description, lat, lon, *whose)}"
 
 
 class WindIngest:
@@ -61,7 +63,7 @@ class WindIngest:
     ) -> None:
         self.archive = archive
         self.fields = fields
-        self.stage = "winds" if fields == WIND else "potential vorticity"
+        self.stage = _STAGES[fields]
         self.arrays: list[WindArray] = []
         self.gaps: list[Gap] = []
         self.revised: dict[int, set[str]] = {}  # by time, the files whose winds replaced others
@@ -176,7 +178,24 @@ def _read_winds(
     gap: Gap, source: WindArchive, fields: tuple[Quantity, ...], options: WindSettings
 ) -> tuple[np.ndarray, Entry]:
     """The gap's values (time, theta, field, lat, lon), and its block's entry once they are in."""
-    data = source.on_isentropes(gap.array.thetas, fields)
+    values = read_surfaces(source, gap.array.thetas, fields, options)
+    entry = {
+        str(tick): [fingerprint, "".join(map(checksum, surfaces))]
+        for tick, fingerprint, surfaces in zip(
+            gap.ticks, source.fingerprints(), values, strict=True
+        )
+    }
+    return values, gap.kept | entry
+
+
+def read_surfaces(
+    source: WindArchive,
+    thetas: Sequence[float],
+    fields: tuple[Quantity, ...],
+    options: WindSettings,
+) -> np.ndarray:
+    """Values (time, theta, field, lat, lon) as they are stored."""
+    data = source.on_isentropes(thetas, fields)
     components = [data[field].values for field in fields]
     if fields == WIND and (options.truncation or options.nondivergent):
         from pcproxy_dask.sphere.wind_filter import filter_winds  # which imports much of SciPy
@@ -185,11 +204,4 @@ def _read_winds(
         components = list(
             filter_winds(source.lat, source.lon, u, v, options.truncation, options.nondivergent)
         )
-    values = np.stack(components, axis=2, dtype=np.float32)
-    entry = {
-        str(tick): [fingerprint, "".join(map(checksum, surfaces))]
-        for tick, fingerprint, surfaces in zip(
-            gap.ticks, source.fingerprints(), values, strict=True
-        )
-    }
-    return values, gap.kept | entry
+    return np.stack(components, axis=2, dtype=np.float32)

@@ -26,6 +26,7 @@ from pcproxy_dask.settings.run_file import (
     read_tables,
 )
 from pcproxy_dask.settings.validation import ValidationSettings
+from pcproxy_dask.sources.background.options import BackgroundSource
 from pcproxy_dask.sources.fetching.redaction import redact
 from pcproxy_dask.sources.observations.options import ObservationSource
 from pcproxy_dask.sources.winds.options import WindSource
@@ -72,6 +73,12 @@ class WindSettings(WindSource):
 
     nondivergent: bool = False
     """Remove the winds' divergent part."""
+
+    @property
+    def recipe(self) -> dict[str, Any]:
+        """The settings that bear on the values read from a file, but for those at their default."""
+        others = {"source", "trust", "preliminary"}
+        return self.model_dump(mode="json", exclude=others, exclude_defaults=True)
 
     @field_validator("truncation")
     @classmethod
@@ -150,6 +157,7 @@ class RunSettings(Options):
 
     winds: WindSettings
     observations: ObservationSource
+    background: BackgroundSource | None = None
     validation: ValidationSettings = ValidationSettings()
     grid: GridSettings = GridSettings()
     transport: TransportSettings = TransportSettings()
@@ -197,6 +205,7 @@ TABLES: dict[str, type[Options]] = {
     "": RunSettings,
     "winds": WindSettings,
     "observations": ObservationSource,
+    "background": BackgroundSource,
     "validation": ValidationSettings,
     "grid": GridSettings,
     "transport": TransportSettings,
@@ -216,6 +225,7 @@ class Settings:
     base: Path  # where relative paths start
     fitter: Method  # the method that fits the instruments' biases, whether or not it is run
     follows_inputs: bool = False  # end = "latest"; until a run has looked, `end` is the store's
+    winds_end: np.datetime64 | None = None  # their last whole analysis, once a run has looked
 
     def until(self, time: int) -> Self:
         """The same run with another end, in seconds since 1970."""
@@ -260,13 +270,20 @@ class Settings:
         dates = self.dates
         return np.arange(dates.start, dates.stop, dates.step).astype("datetime64[s]")
 
+    def draws_on_background(self, method: Method) -> bool:
+        """Itself, or through the biases that correct its observations."""
+        return method.uses_background or bool(self.tables.observations.reference)
+
     def shareable(self, method: Method, *, exclude_defaults: bool = False) -> Tables:
         """The tables that bear on a method's results, as JSON values and without credentials."""
         names = {"winds", "observations", "grid", "transport", "output"}
+        names |= (
+            {"background"} if self.tables.background and self.draws_on_background(method) else set()
+        )
         tables = self.tables.model_dump(
             mode="json", include=names, exclude_defaults=exclude_defaults
         )
-        for name in ("winds", "observations"):
+        for name in names & {"winds", "observations", "background"}:
             tables[name]["source"] = [redact(source) for source in tables[name]["source"]]
         own = method.model_dump(mode="json", exclude_defaults=exclude_defaults)
         return {**tables, method.name: own}

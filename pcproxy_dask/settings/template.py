@@ -27,6 +27,9 @@ species = "ozone"
 # theta = 500                   # for tables that do not state their level
 # reference = "sondes"          # with several instruments, the one whose level is true
 
+# [background]                  # a climatology, for kriging to fall back on where nothing is observed
+# source = "climatology.nc"
+
 [validation]
 # source = "woudc"              # independent observations, for `pcproxy validate` and `report`
 

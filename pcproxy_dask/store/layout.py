@@ -57,6 +57,7 @@ class Layout:
     species: str
     units: str
     instruments: tuple[str, ...] = ()  # empty unless there are several
+    has_background: bool = False
     is_updated: bool = False  # daily, so that fields are replaced while others read them
 
     @property
@@ -77,6 +78,7 @@ class Layout:
                 name: variable
                 for name, variable in self.method.diagnostics().items()
                 if self.instruments or INSTRUMENT not in variable.dims
+                if self.has_background or not name.startswith("background_")
             },
         }
 

@@ -7,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from pcproxy_dask.sources.observations.result import make_table
-from pcproxy_dask.store.observations import ObservationIndex, write_batch
+from pcproxy_dask.store.observations import ObservationIndex, describe_batch, write_batch
 from pcproxy_dask.store.store import Store
 
 ROWS, HOURS = 20_000, 100  # several chunks on each isentrope, with many rows at each time
@@ -32,7 +32,9 @@ def indexed(folder, batches):
     store = Store.at("store.zarr", folder)
     store.create()
     about = {"units": "ppmv", "files": ["made-up.csv"]}
-    entries = {str(n): write_batch(store, str(n), rows) | about for n, rows in enumerate(batches)}
+    for number, rows in enumerate(batches):
+        write_batch(store, str(number), rows)
+    entries = {str(n): describe_batch(rows) | about for n, rows in enumerate(batches)}
     return ObservationIndex(store, entries)
 
 
