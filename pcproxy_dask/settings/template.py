@@ -27,7 +27,7 @@ species = "ozone"
 # theta = 500                   # for tables that do not state their level
 # reference = "sondes"          # with several instruments, the one whose level is true
 
-# [background]                  # a climatology, for kriging to fall back on where nothing is observed
+# [background]                  # a climatology, for kriging to use where nothing is observed
 # source = "climatology.nc"
 
 [validation]
