@@ -89,5 +89,7 @@ def _read_toml(path: Path) -> dict[str, Any]:
         if path.stat().st_size > _MAX_ENTRY_BYTES:
             raise InputError(f"{path} is over 1 MiB, too large for a catalog entry. Remove it.")
         return tomllib.loads(decode(path.read_bytes(), str(path)))
-    except (OSError, RecursionError, tomllib.TOMLDecodeError) as error:
+    except InputError:
+        raise
+    except (OSError, RecursionError, ValueError) as error:  # also a number of thousands of digits
         raise InputError(f"{path} cannot be read as a catalog entry: {error}. Mend it.") from None

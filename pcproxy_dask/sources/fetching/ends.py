@@ -19,11 +19,11 @@ def first_held(places: range, is_held: Callable[[int], bool]) -> int | None:
 
 
 def last_held(count: int, is_held: Callable[[int], bool]) -> int | None:
-    """The last of `count` places that a record holds, which may be far from both ends."""
+    """The last of `count` places that a record holds."""
     is_held = functools.cache(is_held)
     last = first_held(range(count)[::-1], is_held)
-    if last is None and (first := first_held(range(count), is_held)) is not None:
-        return first_held(range(first, count)[::-1], is_held)
+    if last is None and (inside := _any_held(count, is_held)) is not None:
+        return first_held(range(inside, count)[::-1], is_held)
     return last
 
 
@@ -34,3 +34,10 @@ def held_stretch(count: int, is_held: Callable[[int], bool]) -> range:
     if last is None:
         return range(0)
     return range(first_held(range(last + 1), is_held) or 0, last + 1)
+
+
+def _any_held(count: int, is_held: Callable[[int], bool]) -> int | None:
+    """A short record, such as a mirror made for one run, may lie far from both ends."""
+    middle = (count * eighths // 8 for eighths in (4, 2, 6, 3, 5, 1, 7) if count)
+    inside = next(filter(is_held, middle), None)
+    return first_held(range(count), is_held) if inside is None else inside

@@ -83,10 +83,10 @@ def gfs(root):
     return servers.files(root)
 
 
-def core(root):
+def core(root, start="2021-12-30"):
     """On Gaussian latitudes, and with the index named in place of the file's suffix."""
     lat = np.degrees(np.arcsin(np.polynomial.legendre.leggauss(16)[0]))
-    analyses = atmosphere("2021-12-30", 32, "3h", step=30, lat=lat, levels=LEVELS)
+    analyses = atmosphere(start, 32, "3h", step=30, lat=lat, levels=LEVELS)
     for stamp, analysis in analyses.groupby("time"):
         path = root / f"noaa-nws-ncep-core/grib/3hour/pgb/{pd.Timestamp(stamp):%Y/%m/pgb.%Y%m%d%H}"
         save_indexed_grib(Path(f"{path}.grb"), analysis.squeeze("time"))

@@ -104,6 +104,7 @@ def test_nearer_folders_override_key_by_key_and_a_mirror_gets_no_login(tmp_path,
         ('address = "{year}.nc"', "has {year}"),
         ("end = 1900-01-01", "end is before start"),
         ("end = 2022-01-01T00:00:00+02:00", "in UTC"),
+        pytest.param("lag_days = " + "9" * 5000, "cannot be read", id="a huge number"),
         ("address = ", "cannot be read as a catalog entry"),
     ],
 )

@@ -15,5 +15,6 @@ def test_a_record_that_reaches_one_end_is_found_with_few_questions(count, share,
 
 def test_a_record_short_of_both_ends_and_none_at_all():
     assert held_stretch(1000, range(3, 40).__contains__) == range(3, 40)
+    assert held_stretch(1000, range(495, 510).__contains__) == range(495, 510)
     assert not held_stretch(1000, lambda place: False)
     assert not held_stretch(0, lambda place: True)
