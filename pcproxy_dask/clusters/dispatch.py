@@ -7,10 +7,10 @@ import time
 import uuid
 from collections.abc import Callable, Generator, Iterator
 from types import NoneType
+from typing import Any
 
 from dask.highlevelgraph import HighLevelGraph
 from distributed import Future, KilledWorker
-from distributed.client import ClosedClientError
 from distributed.comm import CommClosedError
 
 from pcproxy_dask.clusters.backlog import Backlog, Ticket
@@ -70,7 +70,10 @@ class Dispatcher:
                 yield from self._collect()
         except KilledWorker:
             raise self._keep_dying() from None
-        except (CommClosedError, ClosedClientError, concurrent.futures.CancelledError) as error:
+        except Exception as error:
+            is_lost = isinstance(error, CommClosedError | concurrent.futures.CancelledError)
+            if not is_lost and self._client.status == "running":
+                raise
             raise RunError(f"The Dask scheduler has gone. {WORK_IS_KEPT}") from error
         finally:
             self._spent.clear()
@@ -141,7 +144,7 @@ class Dispatcher:
             task = ticket.task
             task = task.make(Team(name, ticket.lent)) if isinstance(task, TeamTask) else task
             tasks[f"{task.function.__name__.strip('_')}-{name}"] = task
-        graph = dict(zip(tasks, sealed(tasks.values(), self._access), strict=True))
+        graph: dict[Any, Any] = dict(zip(tasks, sealed(tasks.values(), self._access), strict=True))
         futures = self._client.get(
             HighLevelGraph.from_collections(next(iter(tasks)), graph),  # Dask would hash a dict
             list(tasks),

@@ -25,7 +25,8 @@ _Autoscaler = new_class("DaskAutoscaler", _VERSION)
 
 class DaskCluster:
     def __init__(self, manifest: dict[str, Any]) -> None:
-        self._manifest, self._api = manifest, kr8s.api()
+        self._manifest = manifest
+        self._api: Any = kr8s.api()
         self.name: str = manifest["metadata"]["name"]
         self.namespace: str = (
             manifest["metadata"].get("namespace")

@@ -27,7 +27,12 @@ def progress_bar(title: str, total: int, *, shown: bool) -> Iterator[Callable[[]
     )
     is_log = not (console.is_terminal or console.is_jupyter)
     with Progress(
-        *columns, console=console, disable=not shown, refresh_per_second=4, redirect_stdout=False
+        *columns,
+        console=console,
+        disable=not shown,
+        auto_refresh=not is_log,
+        refresh_per_second=4,
+        redirect_stdout=False,
     ) as progress:
         bar = progress.add_task(title, total=total)
         state = progress.tasks[0]
