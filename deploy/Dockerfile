@@ -4,6 +4,10 @@
 
 FROM python:3.12-slim
 
+# The wheel of cf-units counts on this library, which the slim image lacks.
+RUN apt-get update && apt-get install --yes --no-install-recommends libexpat1 \
+    && rm -r /var/lib/apt/lists/*
+
 COPY pyproject.toml requirements.lock README.md /source/
 COPY catalogs /source/catalogs
 COPY pcproxy_dask /source/pcproxy_dask
