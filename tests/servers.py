@@ -145,7 +145,8 @@ def dap4(root, byte_order="<", checksums=True):
         kind = variable.dtype.name.capitalize().replace("Ui", "UI")
         attributes = [
             f'<Attribute name="{key}" type="{"String" if isinstance(value, str) else "Float64"}">'
-            f"<Value>{escape(str(value))}</Value></Attribute>"
+            + "".join(f"<Value>{escape(str(item))}</Value>" for item in np.ravel(value))
+            + "</Attribute>"
             for key, value in variable.attrs.items()
         ]
         return f'<{kind} name="{name}">{"".join([*dims, *attributes])}</{kind}>'

@@ -23,7 +23,8 @@ def catalog(
         verdicts = look_up(name, check=True)
         typer.echo(f"{verdicts.attrs['heading']}\n")
         for subject, row in verdicts.iterrows():
-            typer.echo(_paragraph(f"{subject:<13}{row.verdict}", row.finding, indent=26))
+            label = f"{subject:<13}{row.verdict}"
+            typer.echo(_paragraph(label, row.finding, indent=26) or label)
         if (verdicts.verdict == "failed").any():
             raise typer.Exit(2)
         return

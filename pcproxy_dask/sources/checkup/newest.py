@@ -11,7 +11,7 @@ from pcproxy_dask.sources.fetching.addresses import SourceFile, entry_addresses,
 from pcproxy_dask.sources.fetching.ends import last_held
 from pcproxy_dask.sources.fetching.entry import Entry
 from pcproxy_dask.sources.fetching.granules import newest_links
-from pcproxy_dask.sources.fetching.listing import Folders
+from pcproxy_dask.sources.fetching.listing import Folders, has_wildcards
 
 
 @dataclass(frozen=True)
@@ -35,7 +35,10 @@ def newest_file(verdicts: Verdicts, exists: Callable[[SourceFile], bool]) -> New
             files[index] = file
         return index in files
 
-    index = last_held(len(stamps), is_held)
+    if entry.file_unit == "Y" and has_wildcards(entry.address):  # few listings, and perhaps gaps
+        index = next(filter(is_held, reversed(range(len(stamps)))), None)
+    else:
+        index = last_held(len(stamps), is_held)
     if index is None:
         verdicts.add_nothing_found(f"No file is at {entry.address}{_dates_tried(entry)}.")
         return None

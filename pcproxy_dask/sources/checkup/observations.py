@@ -106,8 +106,8 @@ def _judge_profiles(verdicts: Verdicts, profiles: Profiles) -> None:
         verdicts.add(
             "units",
             "failed",
-            f"{finding}, which ozone never is. The unit has changed: do not use these files, and "
-            "report this.",
+            f"{finding}, which ozone never is. Unless this one file is faulty, the unit has "
+            "changed: do not use the archive, and report this.",
         )
 
 

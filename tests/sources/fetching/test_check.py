@@ -179,6 +179,7 @@ def test_a_failed_report_exits_2_and_shows_no_secret(merra2, tmp_path):
         merra2.tamper = lambda request, _, reply=reply: reply
         status, report, errors = command("catalog", "merra2", "--check")
         assert status == 2 and "address      failed" in report
+        assert "latest date  not checked" in report
         assert not any(secret in report + errors for secret in (TOKEN, "hunter2", "opensesame"))
 
 
