@@ -40,7 +40,10 @@ def newest_file(verdicts: Verdicts, exists: Callable[[SourceFile], bool]) -> New
     else:
         index = last_held(len(stamps), is_held)
     if index is None:
-        verdicts.add_nothing_found(f"No file is at {entry.address}{_dates_tried(entry)}.")
+        evidence = f"No file is at {entry.address}{_dates_tried(entry)}."
+        if folders.bare and entry.address.startswith("http"):
+            evidence += f" {folders.bare[0]} is a web page that lists no files, such as a notice."
+        verdicts.add_nothing_found(evidence)
         return None
     return Newest(files[index], stamps[index] if entry.file_unit else None)
 

@@ -28,6 +28,7 @@ class Folders:
     def __init__(self, login: Login) -> None:
         self._login = login
         self._listed: dict[str, dict[str, bool]] = {}
+        self.bare: list[str] = []  # those that the server has, but that list nothing
 
     def match(self, pattern: str) -> Iterator[str]:
         """The addresses that fit, in order. A folder is listed only when its turn comes."""
@@ -62,4 +63,6 @@ class Folders:
                     self._listed[folder] = with_retries(
                         Remote(folder, self._login).children, folder
                     )
+                    if not self._listed[folder]:
+                        self.bare.append(folder)
         return self._listed[folder]

@@ -144,9 +144,11 @@ def test_a_search_whose_links_have_moved(mls):
 
 
 def test_folders_that_have_moved(tmp_path, monkeypatch):
-    with mirrored("shadoz", OBSERVATIONS["shadoz"], tmp_path, monkeypatch):
+    with mirrored("shadoz", OBSERVATIONS["shadoz"], tmp_path, monkeypatch) as server:
         shutil.move(tmp_path / "served/anonftp", tmp_path / "served/new")
-        assert "may have moved" in failures("shadoz")["address"]
+        assert "from 1998-01-01 on. The archive may have moved" in failures("shadoz")["address"]
+        server.tamper = lambda request, reply: Response(NOTICE)
+        assert "V06 is a web page that lists no files" in failures("shadoz")["address"]
 
 
 @pytest.mark.slow
@@ -197,3 +199,14 @@ def test_and_so_does_one_that_cannot_get_its_observations(mls, tmp_path):
     assert "`pcproxy catalog aura-mls --check`" in message
     with pytest.raises(InputError, match="`pcproxy catalog aura-mls --check`"):
         list_files(options, tmp_path)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", ["ncep-core", "jra-3q", "era5-arco"])
+def test_each_protocol_tells_a_notice_from_a_move_and_a_refusal(name, tmp_path, monkeypatch):
+    with mirrored(name, servers.files, tmp_path, monkeypatch, HELD["winds"]) as server:
+        assert "may have moved" in failures(name)["address"]
+        server.tamper = lambda request, reply: Response(NOTICE)
+        assert "This service is retired" in failures(name)["address"]
+        server.tamper = lambda request, reply: Response(status=403)
+        assert list(failures(name)) == ["login"]
