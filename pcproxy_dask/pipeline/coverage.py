@@ -4,7 +4,9 @@ import math
 from collections.abc import Iterable, Mapping
 from functools import reduce
 
-from pcproxy_dask.clock import spell
+import numpy as np
+
+from pcproxy_dask.clock import DAY, seconds, spell
 from pcproxy_dask.errors import InputError, warn
 from pcproxy_dask.methods.interface import Needs
 from pcproxy_dask.settings.tables import Settings
@@ -12,15 +14,28 @@ from pcproxy_dask.sources.fetching.redaction import redact
 from pcproxy_dask.sources.winds.archive import WindArchive, open_archive
 from pcproxy_dask.transport.span import Span
 
+_LONGEST_STEP = 11 * DAY  # between two analyses
+
+
+def ended_before(last_times: Mapping[str, int], start: np.datetime64) -> set[str]:
+    """The files that no period from `start` on can need."""
+    limit = int(seconds(start)) - _LONGEST_STEP
+    return {file for file, last in last_times.items() if last < limit}
+
 
 class Coverage:
     """The part of the winds' source that some needs draw on.
 
     `needs`, keyed by who has them, must be met. Those in `also` are met as far as the winds go.
+    `past` has the last time of some local files, which spares opening those that end too soon.
     """
 
     def __init__(
-        self, settings: Settings, needs: Mapping[str, Needs], also: Iterable[Needs] = ()
+        self,
+        settings: Settings,
+        needs: Mapping[str, Needs],
+        also: Iterable[Needs] = (),
+        past: Mapping[str, int] | None = None,
     ) -> None:
         self.clock, self._options = clock, options = settings.clock, settings.tables.winds
         self._start = settings.times[0]
@@ -30,7 +45,9 @@ class Coverage:
             start = end = self._start
         elif settings.winds_end is not None:
             end = min(end, settings.winds_end)
-        self.archive: WindArchive = open_archive(options, settings.base, start, end)
+        self.archive: WindArchive = open_archive(
+            options, settings.base, start, end, ended_before(past or {}, start)
+        )
         self.record = Span(-math.inf, math.inf)
         if not options.steady:
             self.record = Span(*clock.days(self.archive.coverage).tolist())

@@ -7,6 +7,7 @@ import numpy as np
 
 from pcproxy_dask.clock import DAY, seconds, spell
 from pcproxy_dask.errors import InputError
+from pcproxy_dask.pipeline.coverage import ended_before
 from pcproxy_dask.pipeline.observation_ingest import ObservationIngest
 from pcproxy_dask.pipeline.plan import Plan
 from pcproxy_dask.settings.tables import Settings
@@ -25,11 +26,12 @@ def until_latest(
     `read` indexes the observations, or gives None if it cannot.
     """
     clock, options, stored = settings.clock, settings.tables.winds, settings.dates[-1]
-    since = settings.times[-1]
+    since, plan = settings.times[-1], Plan.of(settings)
+    past = ended_before(plan.past_winds, since)
     if not options.steady:
-        settings = replace(settings, winds_end=latest_time(options, settings.base, since))
+        settings = replace(settings, winds_end=latest_time(options, settings.base, since, past))
     end = since if settings.winds_end is None else settings.winds_end
-    archive = open_archive(options, settings.base, end, end)
+    archive = open_archive(options, settings.base, end, end, past)
     reach = int(seconds(_FAR if options.steady else archive.coverage[1]))
     ahead = max(m.needs(np.zeros(1)).required.end for m in settings.methods)
     reach -= (reach - clock.origin) % clock.step + round(ahead * DAY)

@@ -64,6 +64,19 @@ class Plan:
         """By method, the state of each of the run's fields (theta, date); see `FLAG_NAMES`."""
         return {name: self._flags(name) for name in self.outlines}
 
+    @cached_property
+    def past_winds(self) -> dict[str, int]:
+        """The last time in each local file of winds that updates have read, if it is untouched."""
+        inputs = max(
+            (o.last_inputs for o in self.outlines.values()), key=lambda i: len(i.get("ends", ()))
+        )
+        if any(
+            outline.is_remade or self.objections[name] for name, outline in self.outlines.items()
+        ):
+            return {}
+        touched = set(touched_files(inputs.get("files", {}))) if "ends" in inputs else set()
+        return {file: last for file, last in inputs.get("ends", {}).items() if file not in touched}
+
     def require(self, *methods: str) -> None:
         """Refuse results that are absent or not this run's, and warn of what else is amiss."""
         store = self.settings.store

@@ -8,6 +8,7 @@ from typing import Self
 
 import numpy as np
 
+from pcproxy_dask.clock import seconds
 from pcproxy_dask.clusters.runner import Runner
 from pcproxy_dask.errors import warn
 from pcproxy_dask.methods.interface import Needs
@@ -42,7 +43,7 @@ class Survey:
         """With `renew`, what an earlier release has read of the observations is read again."""
         settings = plan.settings
         wide, narrow = _needs(plan), plan.with_outlines(lambda o: replace(o, adjoins=False))
-        coverage = Coverage(settings, _needs(narrow), also=wide.values())
+        coverage = Coverage(settings, _needs(narrow), also=wide.values(), past=plan.past_winds)
         if not all(coverage.record.covers(each.required) for each in wide.values()):
             plan = narrow  # the winds no longer reach stored dates that this run does not ask for
         uses_vorticity = any(method.uses_potential_vorticity for method in settings.methods)
@@ -69,6 +70,16 @@ class Survey:
     def files(self) -> set[SourceFile]:
         """All that the run draws on."""
         return {*self.observations.files, *self._wind_files(), *self.background_files}
+
+    def wind_file_ends(self) -> dict[str, int]:
+        """The last time in each local file of winds that is known to have no later one."""
+        times, ends = seconds(self.coverage.archive.times).tolist(), dict[str, int]()
+        for by_time in self.coverage.archive.files.values():
+            for group, time in dict(zip(by_time, times, strict=True)).items():
+                ends |= {
+                    f.address: max(time, ends.get(f.address, time)) for f in group if not f.remote
+                }
+        return {**self.plan.past_winds, **{file: t for file, t in ends.items() if t < times[-1]}}
 
     def local_files(self) -> list[str]:
         """Some that the workers will read: one from each of a few folders."""

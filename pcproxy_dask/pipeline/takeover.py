@@ -75,6 +75,8 @@ def _last_inputs(outline: Outline, found: Survey, inputs: Inputs) -> dict[str, A
     }
     if (preliminary := found.preliminary_from) is not None:
         record["preliminary_from"] = int(seconds(preliminary))
+    if outline.revise is not None:
+        record["ends"] = dict(sorted(found.wind_file_ends().items()))
     if outline.revise is None or not outline.segments:
         return record
 

@@ -5,8 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from pcproxy_dask.sphere.geometry import Grid, lat_lon
-from pcproxy_dask.transport.lanczos import RESOLVED, sliding_triplets
+from pcproxy_dask.transport.lanczos import sliding_triplets
 from pcproxy_dask.transport.protocol import Chain
+from pcproxy_dask.transport.triplets import RESOLVED
 
 
 @dataclass(frozen=True)

@@ -1,5 +1,6 @@
 """Daily updates: what is final stays, and the rest follows the inputs."""
 
+import os
 import threading
 import warnings
 
@@ -10,6 +11,7 @@ import xarray as xr
 import pcproxy_dask
 from pcproxy_dask import InputError, InputWarning
 from pcproxy_dask.pipeline.nights import Nights
+from pcproxy_dask.sources.winds import survey
 from tests.job import command, contents, made_observations, made_winds
 from tests.nightly import QUICK_KRIGING, UPDATE, begun, deliver, deliver_late, final_part
 
@@ -65,6 +67,19 @@ def test_a_night_with_nothing_new_does_nothing(record):
     before = contents(record.store)
     assert not record.run(UPDATE)
     assert contents(record.store) == before
+
+
+def test_a_night_opens_no_file_of_winds_that_it_has_left_behind(tmp_path):
+    job = begun(tmp_path, until="2001-01-13")
+    made_winds("2001-01-14", "2001-02-08").to_netcdf(tmp_path / "winds-later.nc")
+    made_observations().to_csv(tmp_path / "observations.csv", index=False)
+    job.run(UPDATE)
+    old, mark = tmp_path / "winds.nc", (tmp_path / "winds.nc").stat()
+    old.write_bytes(bytes(mark.st_size))  # to open it now would be an error
+    os.utime(old, ns=(mark.st_atime_ns, mark.st_mtime_ns))
+    survey._remembered.cache_clear()
+    made_winds("2001-02-09", "2001-02-09").to_netcdf(tmp_path / "winds-last.nc")
+    assert job.run(UPDATE)["maps"] == 1
 
 
 def test_inputs_too_late_are_counted_and_named_and_overwrite_uses_them(record):

@@ -1,7 +1,7 @@
 """The winds of a period, as addresses that any process can read from."""
 
 import hashlib
-from collections.abc import Generator, Sequence
+from collections.abc import Container, Generator, Sequence
 from contextlib import closing
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -225,15 +225,20 @@ class WindArchive:
 
 
 def open_archive(
-    options: WindSource, base: Path, start: np.datetime64, end: np.datetime64
+    options: WindSource,
+    base: Path,
+    start: np.datetime64,
+    end: np.datetime64,
+    without: Container[str] = (),
 ) -> WindArchive:
     """The times that enclose as much of the period from `start` to `end` as the source has.
 
-    Relative paths start at `base`. Steady winds are the one analysis nearest `start`.
+    Relative paths start at `base`. Steady winds are the one analysis nearest `start`. Local files
+    in `without` are known to lie outside the period, and are not opened.
     """
     start, end = np.array([start, end], "datetime64[s]")
     name = ", ".join(map(redact, options.source[:3])) + (", ..." if options.source[3:] else "")
-    survey, stated_spans = gather(options, base, start, end)
+    survey, stated_spans = gather(options, base, start, end, without)
     options, holdings = survey.options, survey.by_quantity(name)
     essential = _essential(list(holdings), next(iter(holdings.values()))[0].layout.vertical)
     for quantity in [quantity for quantity in essential if quantity in survey.faulty][:1]:

@@ -1,7 +1,7 @@
 """Surveying what a run file names as its winds. Of a catalog's files, only two are opened."""
 
 import functools
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Container, Iterable, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import TypeVar
@@ -34,13 +34,18 @@ Part = TypeVar("Part")
 
 
 def gather(
-    options: WindSource, base: Path, start: np.datetime64, end: np.datetime64
+    options: WindSource,
+    base: Path,
+    start: np.datetime64,
+    end: np.datetime64,
+    without: Container[str] = (),
 ) -> tuple[Survey, list[np.datetime64]]:
     """What the sources hold of a period, and the ends of records that reach beyond it."""
     entries = {source: find_entry(source, base) for source in options.source}
     sole = entries[options.source[0]] if len(entries) == 1 else None
     survey = Survey(with_defaults(options, sole) if sole else options)
-    survey.add_files(expand([source for source in entries if not entries[source]], base))
+    files = expand([source for source in entries if not entries[source]], base)
+    survey.add_files([file for file in files if file.address not in without])
     ends = []
     for name, entry in entries.items():
         if entry is None:

@@ -1,5 +1,6 @@
 """How far a source of winds reaches today."""
 
+from collections.abc import Container
 from pathlib import Path
 
 import numpy as np
@@ -19,16 +20,19 @@ _MOST_BYTES = 2**25  # to fetch for a look at one map
 _STRATOSPHERE = {"pressure": 50.0, "theta": 500.0, "model": 1.0}  # hPa, K, level number
 
 
-def latest_time(options: WindSource, base: Path, not_before: np.datetime64) -> np.datetime64:
+def latest_time(
+    options: WindSource, base: Path, not_before: np.datetime64, without: Container[str] = ()
+) -> np.datetime64:
     """The last time at which a source has its winds and their temperature.
 
     Files that are not yet on the server, and times that a file lists but has not yet filled, are
     the end of the record. The search starts at `not_before`; a source that ends sooner gives an
-    earlier time, or an InputError. A mean stands at the centre of its period.
+    earlier time, or an InputError. A mean stands at the centre of its period. For `without`, see
+    `open_archive`.
     """
     flowing = options.model_copy(update={"steady": False})
     with holding_warnings():  # they are about a period that no run asks for
-        archive = open_archive(flowing, base, not_before, _FAR_FUTURE)
+        archive = open_archive(flowing, base, not_before, _FAR_FUTURE, without)
     last = last_held(archive.times.size, lambda index: _is_complete(archive, index))
     if last is None:
         raise InputError(

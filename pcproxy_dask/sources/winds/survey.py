@@ -134,7 +134,8 @@ def _inspect(file: SourceFile, reading: str) -> tuple[list[Holding], Contents]:
         return holdings, replace(contents, fields=[])
 
 
-# A run surveys its files several times. A local file that changes is another SourceFile.
+# Profiles, a background and end = "latest" each ask for the same files again. A local file that
+# changes is another SourceFile.
 _remembered = functools.lru_cache(maxsize=50_000)(_inspect)
 
 
