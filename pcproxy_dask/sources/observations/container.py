@@ -2,6 +2,7 @@
 
 import io
 import math
+import os
 import pickle
 import re
 import subprocess
@@ -211,8 +212,9 @@ def _hdf4(document: Document) -> Container:
         path = Path(folder, "file.hdf")
         path.write_bytes(document.data)
         command = [sys.executable, "-P", str(script), str(path), str(MAX_ARRAY_VALUES)]
+        lean = os.environ | {"OPENBLAS_NUM_THREADS": "1"}  # each thread reserves memory
         try:
-            done = subprocess.run(command, capture_output=True, timeout=_HDF4_SECONDS, check=False)
+            done = subprocess.run(command, capture_output=True, timeout=_HDF4_SECONDS, env=lean)
         except subprocess.TimeoutExpired as error:
             raise OSError(f"HDF4 did not finish with it in {_HDF4_SECONDS} s") from error
     if done.returncode:

@@ -5,13 +5,20 @@ Its arguments are the file, and the most values that its arrays may hold togethe
 
 import pickle
 import sys
+from contextlib import suppress
 
 import numpy as np
+
+_MOST_BYTES = 2 * 2**30  # that a damaged file can make the library ask for
 
 
 def dump(path: str, most_values: int) -> tuple[dict, dict]:
     from pyhdf.SD import SD
 
+    with suppress(ImportError, ValueError, OSError):  # not every system has this limit
+        import resource
+
+        resource.setrlimit(resource.RLIMIT_DATA, (_MOST_BYTES, _MOST_BYTES))
     file = SD(path)
     values, attributes = {}, {"": file.attributes()}
     for name, (_, shape, _, index) in file.datasets().items():
