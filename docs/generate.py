@@ -3,7 +3,9 @@
 Each page keeps its own text above the marker.
 """
 
+import ast
 import inspect
+import itertools
 import json
 import re
 from pathlib import Path
@@ -13,6 +15,7 @@ import typer
 
 import pcproxy_dask
 from pcproxy_dask.cli import app
+from pcproxy_dask.options import Options
 from pcproxy_dask.settings.tables import TABLES
 
 MARKER = "<!-- What follows is written by `python -m docs.generate`. -->"
@@ -33,7 +36,8 @@ def run_file():
         if name == "validation":
             yield "It also takes every other key of that table."
             fields = {k: f for k, f in fields.items() if k in model.__annotations__}
-        rows = [[f"`{key}`", default(field), meaning(field)] for key, field in fields.items()]
+        said = docstrings(model)
+        rows = [[f"`{key}`", default(f), said[key] + choices(f)] for key, f in fields.items()]
         yield table(["Key", "Default", "Meaning"], rows)
 
 
@@ -46,14 +50,25 @@ def default(field):
     return f"`{value:g}`" if isinstance(value, float) else f"`{json.dumps(value)}`"
 
 
-def meaning(field):
+def docstrings(model):
+    """Those under its fields. pydantic could collect them, but every command would pay for it."""
+    found = {}
+    for ancestor in reversed(model.__mro__[: model.__mro__.index(Options)]):
+        for pair in itertools.pairwise(ast.parse(inspect.getsource(ancestor)).body[0].body):
+            match pair:
+                case ast.AnnAssign(ast.Name(key)), ast.Expr(ast.Constant(str(text))):
+                    found[key] = text
+    return found
+
+
+def choices(field):
     kinds = (field.annotation, *get_args(field.annotation))
     is_choice = get_origin(field.annotation) is not dict
-    choices = [
+    values = [
         c for kind in kinds if is_choice and get_origin(kind) is Literal for c in get_args(kind)
     ]
-    listed = ", ".join(f"`{json.dumps(choice)}`" for choice in choices)
-    return field.description + (f" One of {listed}." if choices else "")
+    listed = ", ".join(f"`{json.dumps(choice)}`" for choice in values)
+    return f" One of {listed}." if values else ""
 
 
 def commands():

@@ -8,9 +8,7 @@ from pydantic import BaseModel, ConfigDict, ValidationInfo, field_validator
 class Options(BaseModel):
     """A frozen table of settings. The docstring under a field is its line in the manual."""
 
-    model_config = ConfigDict(
-        frozen=True, extra="forbid", allow_inf_nan=False, use_attribute_docstrings=True
-    )
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
 
     @field_validator("*", mode="before")
     @classmethod
