@@ -5,6 +5,7 @@ import os
 import shutil
 import uuid
 from pathlib import Path
+from typing import BinaryIO
 
 
 def write_whole(path: Path, data: bytes | memoryview, *, sync: bool = True) -> None:
@@ -23,6 +24,14 @@ def write_whole(path: Path, data: bytes | memoryview, *, sync: bool = True) -> N
         raise
     if sync:
         sync_folder(path.parent)
+
+
+def read_part(file: BinaryIO, start: int, stop: int | None) -> bytes:
+    """As a slice of the file's bytes; only `start` may be negative."""
+    size = file.seek(0, os.SEEK_END)
+    part = range(size)[start:stop]
+    file.seek(part.start)
+    return file.read(len(part))
 
 
 def remove(path: Path) -> bool:

@@ -1,13 +1,14 @@
 """Transport maps in the store, and the task that builds one step's."""
 
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cached_property, lru_cache
 
 import numpy as np
 
 from pcproxy_dask.clock import Clock, Ticks
 from pcproxy_dask.sphere.hemispheres import HemisphereGrid
 from pcproxy_dask.store.ledger import Ledger
+from pcproxy_dask.store.plain_shards import PlainShards
 from pcproxy_dask.store.stamps import stamp
 from pcproxy_dask.store.winds import WindArray, digest_of
 from pcproxy_dask.transport.chain import MapChain
@@ -28,7 +29,7 @@ class MapArray:
     lagrangian_days: float
     steady: bool  # then step 0 serves for every step
 
-    @property
+    @cached_property
     def key(self) -> str:
         recipe = (self.size, self.clock.origin, self.clock.step, self.lagrangian_days, self.steady)
         # A store of one run has one set of winds. A shared one keeps each set's maps apart.
@@ -75,18 +76,24 @@ class MapArray:
             step_map(grid, fields.winds(level), span, self.lagrangian_days)
             for level in range(len(self.winds.thetas))
         ]
-        self.winds.store.array(self.key, "r+")[self._row(step)] = np.stack(maps)
+        self._shards.write(self._row(step), np.stack(maps)[None])
         first = self.winds.bracket(self.clock, span).start
         self.ledger.record(str(step), {"winds": stamp(digest_of(self.winds, first, fields.values))})
 
     def chain(self, theta: float, span: Span) -> MapChain:
         store, steps = self.winds.store, self.steps(span)
-        rows = slice(self._row(steps.start), self._row(steps.stop))
-        maps = np.asarray(store.array(self.key)[rows, self.winds.thetas.index(theta)])
-        if (maps[:, 0, 0] == _UNWRITTEN).any():
+        rows = range(self._row(steps.start), self._row(steps.stop))
+        stored = self._shards.read(rows, [self.winds.thetas.index(theta)])
+        if stored is None:
             raise store.damaged(self.key, folder="maps")
+        maps = stored[:, 0]
         length = len(span.steps(self.clock.step_days))
         return MapChain(self.grid, np.broadcast_to(maps, (length, *maps.shape[1:])))
+
+    @property
+    def _shards(self) -> PlainShards:
+        one_map = (self.grid.node_count, MAP_WORDS)
+        return PlainShards(self.winds.store, self.key, 1, len(self.winds.thetas), one_map, "<u4")
 
     @property
     def _ticks(self) -> Ticks:

@@ -8,6 +8,7 @@ import re
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal
 
@@ -162,8 +163,23 @@ class Store:
         except FileNotFoundError:
             return None
 
+    @contextlib.contextmanager
+    def opened(self, key: str, *, whole: bool) -> Iterator[Callable[[int, int | None], bytes]]:
+        """A function that reads from one byte to another. An absent object is empty.
+
+        On a disk, or if it is fetched `whole`, every part is of the same version of the object.
+        """
+        if self.is_local and (path := Path(self.address, key)).exists():
+            with path.open("rb") as file:
+                yield partial(disk.read_part, file)
+        elif whole or self.is_local:
+            data = self.read(key) or b""
+            yield lambda start, stop: data[start:stop]
+        else:
+            yield partial(self._fetch_part, key)
+
     def read_all(self, keys: Sequence[str]) -> list[bytes | None]:
-        return self._each(self.read, keys)
+        return self.each(self.read, keys)
 
     @patiently
     def write(self, key: str, data: bytes, *, sync: bool = True) -> None:
@@ -186,7 +202,7 @@ class Store:
             return None
 
     def read_records(self, keys: Sequence[str]) -> list[Any]:
-        return self._each(self.read_record, keys)
+        return self.each(self.read_record, keys)
 
     def write_json(self, key: str, value: object) -> None:
         self.write(key, json.dumps(value).encode())
@@ -236,7 +252,7 @@ class Store:
         """Delete objects or whole folders, if they are there. The first goes first."""
         for some in (keys[:1], keys[1:]):
             if not self.is_local:
-                self._each(self._remove, some)
+                self.each(self._remove, some)
                 continue
             paths = [Path(self.address, key) for key in some]
             for folder in {path.parent for path in paths if disk.remove(path)}:
@@ -249,12 +265,20 @@ class Store:
         )
 
     @patiently
+    def _fetch_part(self, key: str, start: int, stop: int | None) -> bytes:
+        files, path = self._locate(key)
+        try:
+            return files.cat_file(path, start=start, end=stop)
+        except FileNotFoundError:
+            return b""
+
+    @patiently
     def _remove(self, key: str) -> None:
         files, path = self._locate(key)
         with contextlib.suppress(FileNotFoundError):
             files.rm(path, recursive=True)
 
-    def _each(self, request: Callable[[str], Any], keys: Sequence[str]) -> list[Any]:
+    def each(self, request: Callable[[Any], Any], keys: Sequence[Any]) -> list[Any]:
         """A server takes long to answer, but answers many at once."""
         if self.is_local or len(keys) < 2:
             return list(map(request, keys))

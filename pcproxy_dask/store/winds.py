@@ -8,6 +8,7 @@ import numpy as np
 
 from pcproxy_dask.clock import Clock, Ticks
 from pcproxy_dask.store.ledger import Entry, Ledger
+from pcproxy_dask.store.plain_shards import PlainShards
 from pcproxy_dask.store.stamps import checksum, stamp
 from pcproxy_dask.store.store import Store
 from pcproxy_dask.transport.span import Span
@@ -56,13 +57,11 @@ class WindArray:
 
     def write(self, ticks: range, values: np.ndarray) -> None:
         """Store some times of one block."""
-        array, first = self.store.array(self.key, "r+"), ticks.start - ticks.start % BLOCK
-        if self.is_shared and len(ticks) < BLOCK:
+        shards, first = self._shards(values.shape[2:]), ticks.start - ticks.start % BLOCK
+        if self.is_shared and not self.store.is_local and not shards.has_shard(first):
             # In a full shard each time keeps its place, so a reader's index of it stays true.
-            block = np.asarray(array[first : first + BLOCK])
-            block[ticks.start - first : ticks.stop - first] = values
-            ticks, values = range(first, first + BLOCK), block
-        array[ticks.start : ticks.stop] = values
+            shards.write(first, np.full((BLOCK, *values.shape[1:]), np.nan, np.float32))
+        shards.write(ticks.start, values)
 
     def bracket(self, clock: Clock, span: Span) -> range:
         """The ticks held from which every moment of the span is interpolated."""
@@ -74,15 +73,17 @@ class WindArray:
     def read(self, clock: Clock, span: Span, theta: float | None = None) -> "Fields":
         """What brackets the span, on one isentrope or on all."""
         ticks = self.bracket(clock, span)
-        level = 0 if theta is None else self.thetas.index(theta)
-        array = self.store.array(self.key)
-        values = np.asarray(
-            array[ticks.start : ticks.stop, level : None if theta is None else level + 1]
-        )
-        if np.isnan(values[..., 0, 0]).any():
+        levels = range(len(self.thetas)) if theta is None else [self.thetas.index(theta)]
+        values = None
+        if axes := self.store.attributes(self.key):
+            lat, lon = np.array(axes["lat"]), np.array(axes["lon"])
+            values = self._shards((len(axes["field"]), len(lat), len(lon))).read(ticks, levels)
+        if values is None or np.isnan(values[..., 0, 0]).any():
             raise self.store.damaged(self.key, folder="winds")
-        lat, lon = (np.array(array.attrs[axis]) for axis in ("lat", "lon"))
         return Fields(clock.days(self.ticks.seconds(np.array(ticks))), lat, lon, values)
+
+    def _shards(self, surface: tuple[int, ...]) -> PlainShards:
+        return PlainShards(self.store, self.key, BLOCK, len(self.thetas), surface, "<f4")
 
 
 @dataclass(frozen=True)
