@@ -195,8 +195,8 @@ def read_surfaces(
     options: WindSettings,
 ) -> np.ndarray:
     """Values (time, theta, field, lat, lon) as they are stored."""
-    data = source.on_isentropes(thetas, fields)
-    components = [data[field].values for field in fields]
+    data = source.arrays_on_isentropes(thetas, fields)
+    components = [data[field] for field in fields]
     if fields == WIND and (options.truncation or options.nondivergent):
         from pcproxy_dask.sphere.wind_filter import filter_winds  # which imports much of SciPy
 

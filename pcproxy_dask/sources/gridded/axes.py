@@ -43,15 +43,23 @@ class Coordinate:
 
 def find_axis(raw: RawDataset, name: str, axis: Axis, reading: Reading) -> str | None:
     """The name of the coordinate that is `axis` for a variable. Only a time may be a table."""
-    field = raw.variables[name]
-    listed, own = raw.text(name, "coordinates").split(), set(field.dims)
+    dims, listed = raw.variables[name].dims, raw.text(name, "coordinates")
+    chosen = reading.variables.get(axis)
+    return raw.once(
+        (axis, dims, listed), lambda: _rank(raw, set(dims), listed.split(), axis, chosen)
+    )
+
+
+def _rank(
+    raw: RawDataset, own: set, listed: list[str], axis: Axis, chosen: str | None
+) -> str | None:
     ranked = []
     for key, candidate in raw.variables.items():
         long = raw.long_dims(key)
-        most = 2 if axis == "time" and candidate.ndim < field.ndim - 1 else 1
+        most = 2 if axis == "time" and len(candidate.dims) < len(own) - 1 else 1
         if len(long) > most or not own.issuperset(long if axis == "time" else candidate.dims):
             continue
-        if key == reading.variables.get(axis):
+        if key == chosen:
             return key
         named, measured, marked = _signs(raw, key, axis)
         attached = key in own or key in listed
@@ -78,7 +86,10 @@ def is_called(raw: RawDataset, key: str, pattern: str) -> bool:
 
 def values_of(raw: RawDataset, key: str) -> np.ndarray:
     """A small variable, decoded: numbers become float64."""
-    return cf.axis_values(raw.values(key), raw.variables[key].attrs, raw.label(key))
+    variable = raw.variables[key]
+    if variable.size > MAX_POINTS:
+        raise InputError(f"{raw.label(key)} has more than {MAX_POINTS:,} values. Coarsen it first.")
+    return raw.once(key, lambda: cf.axis_values(raw.load(variable), variable.attrs, raw.label(key)))
 
 
 def no_such_axis(raw: RawDataset, name: str, axis: Axis, reading: Reading) -> NoSuchAxisError:
@@ -152,9 +163,9 @@ def _degrees(raw: RawDataset, name: str, axis: Axis, reading: Reading) -> Coordi
 def _from_mesh(raw: RawDataset, name: str, axis: Axis, reading: Reading) -> Coordinate | None:
     """A coordinate that is given at every point, if it changes along one dimension only."""
     own = set(raw.variables[name].dims)
-    for key, candidate in raw.variables.items():
+    for key in raw.maps:
         dims = raw.long_dims(key)
-        if len(dims) != 2 or key == name or not own.issuperset(dims) or candidate.size > MAX_POINTS:
+        if len(dims) != 2 or key == name or not own.issuperset(dims):
             continue
         if any(_signs(raw, key, axis)[:2]) or key == reading.variables.get(axis):
             mesh = values_of(raw, key).squeeze().astype(float)

@@ -36,14 +36,15 @@ _LONGEST_SECONDS = 4e11  # from an epoch: 12,000 years
 
 def numbers_in(attributes: Mapping[str, Any], key: str, label: str) -> np.ndarray:
     """The numbers of an attribute, perhaps in text as a header prints it: "1.e+15f", "-32767s"."""
-    value = attributes.get(key)
+    if (value := attributes.get(key)) is None:
+        return np.zeros(0)
     if isinstance(value, bytes):
         value = value.decode(errors="replace")
     try:
         if isinstance(value, str):
             words = [re.sub(r"(?<=[\d.])[fFsS]$", "", w) for w in value.replace(",", " ").split()]
             return np.array([int(w) if w.lstrip("-").isdigit() else float(w) for w in words])
-        found = np.ravel([] if value is None else value)
+        found = np.ravel(value)
         return found if found.dtype.kind in "fiu" else found.astype(float)
     except (TypeError, ValueError):
         raise InputError(
@@ -87,8 +88,12 @@ class Decoder:
         label: str,
         reading: Reading,
         conversion: tuple[float, float] | None = None,
+        ignored_from: float = np.inf,
     ) -> "Decoder":
-        """With a `conversion` to another unit, a factor and an offset, it works in float32."""
+        """With a `conversion` to another unit, a factor and an offset, it works in float32.
+
+        Fills as large as `ignored_from` are left to a caller that masks all huge values anyway.
+        """
         given, dtype = variable.attrs, variable.dtype
         if dtype.kind not in "fiub":
             raise InputError(f"{label} holds text, not numbers. Name another variable.")
@@ -102,7 +107,8 @@ class Decoder:
         fills = [fill for key in FILL_ATTRIBUTES for fill in numbers_in(given, key, label).tolist()]
         if "_FillValue" not in given and "_Unsigned" not in attributes and not trusted:
             fills.append(default_fill(dtype))
-        stored_fills = _as_stored([fill for fill in fills if fill is not None], dtype, meant)
+        fills = [fill for fill in fills if fill is not None and abs(fill) < ignored_from]
+        stored_fills = _as_stored(fills, dtype, meant)
         valid = None if trusted else _valid_range(given, meant, label)
         if stored_fills.size:
             attributes["_FillValue"] = stored_fills[0]
@@ -124,8 +130,10 @@ class Decoder:
         values = stored
         with np.errstate(over="ignore", invalid="ignore"):
             if self.attributes:
-                flat = xr.Variable("point", stored.ravel(), self.attributes)
-                values = decode_cf_variable("", flat, decode_times=False).values
+                flat = xr.Variable("point", stored.ravel(), self.attributes, fastpath=True)
+                values = decode_cf_variable(
+                    "", flat, concat_characters=False, decode_times=False
+                ).values
             copy = np.may_share_memory(values, stored)
             values = values.astype(dtype, order="C", copy=copy).reshape(stored.shape)
         for fill in self.other_fills:
@@ -155,13 +163,13 @@ class Decoder:
 
 def _as_stored(fills: list[float], dtype: np.dtype, meant: np.dtype) -> np.ndarray:
     """Fills in the data's own type, since one in another precision would match nothing."""
+    if not fills or dtype.kind == "b":
+        return np.zeros(0, dtype)
     if dtype.kind == "f":
         with np.errstate(over="ignore"):
             single = np.array(fills, float).astype(np.float32)
             both = np.array([*fills, *single, *(float(str(fill)) for fill in single)], dtype)
         return np.unique(both[np.isfinite(both)])
-    if dtype.kind == "b":
-        return np.zeros(0, dtype)
     low, high = min(np.iinfo(dtype).min, np.iinfo(meant).min), np.iinfo(dtype).max
     whole = [int(f) for f in fills if low <= f <= max(high, np.iinfo(meant).max) and f == int(f)]
     return np.unique(np.array([f % 2**64 for f in whole], np.uint64).astype(dtype))
@@ -203,8 +211,10 @@ def axis_values(stored: np.ndarray, attributes: Mapping[str, Any], label: str) -
         kept["_FillValue"] = np.nan
     if kept.keys().isdisjoint(("scale_factor", "add_offset", "_Unsigned")):
         declared = [fill for key in FILL_ATTRIBUTES for fill in numbers_in(kept, key, label)]
-        missing = [fill for fill in (*declared, default_fill(stored.dtype)) if fill]
-        return np.where(np.isin(stored, missing), np.nan, stored.astype(float))
+        values = stored.astype(float)
+        for fill in filter(None, (*declared, default_fill(stored.dtype))):
+            values[values == fill] = np.nan
+        return values
     variable = xr.Variable("point", stored.ravel(), kept)
     return Decoder.of(variable, label, Reading())(stored, np.float64)
 

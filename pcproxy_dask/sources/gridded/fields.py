@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from itertools import pairwise
+from functools import cached_property
 
 import numpy as np
 import xarray as xr
@@ -98,13 +98,13 @@ class Maps:
                     "them, and save the file again."
                 )
 
-    @property
+    @cached_property
     def level_bytes(self) -> int:
         """What one level at one time takes to transfer, at most."""
         whole = self.lat.values.size * self.lon.values.size * self._variable.dtype.itemsize
         return self._variable.encoding.get("level_bytes", whole)
 
-    @property
+    @cached_property
     def levels_per_chunk(self) -> int:
         """How many levels can only be fetched together."""
         return _chunks(self._variable).get(self.levels.dim, 1)
@@ -139,16 +139,21 @@ class Maps:
 
     def _runs(self, times: np.ndarray) -> list[dict[str | None, slice]]:
         """Times as slices of consecutive ones; netCDF reads other strides very slowly."""
-        shape = [self._variable.sizes[dim] for dim in self.time_dims] or [1]
-        places = np.unravel_index(times, shape)
-        breaks = (np.diff(times) != 1) | (np.diff(places[-1]) != 1)
-        return [
-            {
-                dim: slice(int(place[a]), int(place[b - 1]) + 1)
-                for dim, place in zip(self.time_dims, places, strict=False)
-            }
-            for a, b in pairwise([0, *(np.flatnonzero(breaks) + 1), len(times)])
+        runs: list[list[int]] = []
+        inner = self._variable.sizes[self.time_dims[-1]] if self.time_dims else 1
+        for time in times.tolist():
+            if runs and runs[-1][1] == time and time % inner:
+                runs[-1][1] += 1
+            else:
+                runs.append([time, time + 1])
+        slices = [
+            (
+                slice(start % inner, start % inner + stop - start),
+                slice(start // inner, start // inner + 1),
+            )
+            for start, stop in runs
         ]
+        return [dict(zip(reversed(self.time_dims), run, strict=False)) for run in slices]
 
     def _load(self, times: dict[str | None, slice], levels: slice) -> np.ndarray:
         """Stored numbers (version, time, level, lat, lon)."""

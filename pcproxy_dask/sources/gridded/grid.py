@@ -1,6 +1,7 @@
 """From a file's horizontal grid to one that ascends, and is averaged if it is very fine."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -20,18 +21,18 @@ class LatLon:
     lat: np.ndarray
     lon: np.ndarray
 
-    @property
+    @cached_property
     def wraps(self) -> bool:
         return bool(abs((self.lon[1] - self.lon[0]) * self.lon.size - 360) < 0.01)
 
-    @property
+    @cached_property
     def is_global(self) -> bool:
         """Whether the grid goes round, and its last rows are within a row or so of the poles."""
         reach = min(1.5 * np.diff(self.lat).max(), 15)
         return self.wraps and bool(self.lat[0] - reach <= -90 and self.lat[-1] + reach >= 90)
 
     def matches(self, other: "LatLon") -> bool:
-        return all(
+        return other is self or all(
             mine.shape == theirs.shape and np.abs(mine - theirs).max() < _SAME_DEGREES
             for mine, theirs in ((self.lat, other.lat), (self.lon, other.lon))
         )

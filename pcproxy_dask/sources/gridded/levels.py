@@ -73,8 +73,8 @@ def read_levels(
         if terms or re.search(_MODEL_LEVEL, words.lower()):
             return _model_levels(raw, key, dim, values)
     unit = unit or _evident_unit(raw, key, values)
-    hectopascals, kelvins = factor(unit, "hPa"), factor(unit, "K")
-    if not (scale := hectopascals or kelvins):
+    hectopascals = None if unit == "K" else factor(unit, "hPa")
+    if not (scale := hectopascals or factor(unit, "K")):
         return _model_levels(raw, key, dim, values)
     levels = round_levels(values * scale)
     if not (levels > 0).all() or (hectopascals and levels.max() > 1200):

@@ -59,7 +59,7 @@ def _plain(path: Path, name: str, reading: Reading) -> Opened:
         return _zarr(path, name, reading)
     signature = _signature(path, name)
     if signature.startswith((b"CDF", _HDF5)) or signature[512:].startswith(_HDF5):
-        return _one(netcdf.open_local(path, name))
+        return netcdf.open_local(path, name)
     if _GRIB.search(signature):
         return grib.open_local(path, name)
     kind = "not netCDF, Zarr or GRIB"

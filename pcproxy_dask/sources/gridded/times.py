@@ -59,7 +59,7 @@ def read_times(raw: RawDataset, name: str, key: str, reading: Reading) -> Times:
     unit, calendar = unit_and_calendar(raw, key, reading)
     values = values_of(raw, key).ravel()
     try:
-        stamps = cf.decode_times(values, unit, calendar)
+        stamps = raw.once((key, unit), lambda: cf.decode_times(values, unit, calendar))
     except _UNREADABLE as error:
         setting = 'units = { time = "hours since 1900-01-01" } or the like'
         raise InputError(
@@ -70,7 +70,8 @@ def read_times(raw: RawDataset, name: str, key: str, reading: Reading) -> Times:
     timing = Timing(calendar=calendar, rounding=cf.rounding_of(values, unit))
     times = Times(stamps, tuple(raw.long_dims(key)), timing)
     if reading.mean_hours is None:
-        times = _centred(times, raw, name, key, _bounds(raw, key, unit, calendar))
+        bounds = raw.once((key, "bounds"), lambda: _bounds(raw, key, unit, calendar))
+        times = _centred(times, raw, name, key, bounds)
     else:
         period = reading.mean_hours * HOUR
         times = Times(stamps + period // 2, times.dims, replace(timing, period=period))
@@ -144,14 +145,12 @@ def _stated_period(raw: RawDataset, name: str, key: str) -> np.timedelta64:
 
 def _with_lead(times: Times, raw: RawDataset, name: str, key: str) -> Times:
     """A forecast's times, if the coordinate says only when it began."""
-    begins = is_called(raw, key, START_OF_FORECAST)
-    others = [other for other in raw.variables if other != key and raw.variables[other].ndim < 2]
-    if not begins and (
-        key == "valid_time" or any(is_called(raw, other, START_OF_FORECAST) for other in others)
-    ):
+    starts, steps = (_vectors_called(raw, pattern) for pattern in (START_OF_FORECAST, _LEAD))
+    begins = key in starts
+    if not begins and (key == "valid_time" or starts):
         return times
     own = set(raw.variables[name].dims)
-    leads = [o for o in others if own.issuperset(raw.long_dims(o)) and is_called(raw, o, _LEAD)]
+    leads = [step for step in steps if step != key and own.issuperset(raw.long_dims(step))]
     if leads:
         lead, dims, unit = (
             values_of(raw, leads[0]),
@@ -181,3 +180,8 @@ def _with_lead(times: Times, raw: RawDataset, name: str, key: str) -> Times:
     )
     timing = times.timing if begins else replace(times.timing, doubt=doubt)
     return Times(times.stamps + later, times.dims, timing)
+
+
+def _vectors_called(raw: RawDataset, pattern: str) -> list[str]:
+    vectors = (key for key, variable in raw.variables.items() if len(variable.dims) < 2)
+    return raw.once((pattern,), lambda: [key for key in vectors if is_called(raw, key, pattern)])

@@ -103,7 +103,7 @@ class WindArchive:
             for theta in thetas:
                 enclosing_isentropes(levels, theta, name)
         elif self.max_requests is None:
-            self.select([0]).on_isentropes(thetas, ("pressure",))
+            self.select([0]).arrays_on_isentropes(thetas, ("pressure",))
 
     def warn_if_out_of_season(self, start: np.datetime64) -> None:
         """Steady winds are the nearest analysis, however far that is."""
@@ -129,6 +129,13 @@ class WindArchive:
         allow_missing: bool = False,
     ) -> xr.Dataset:
         """Fields (time, theta, lat, lon) from u and v (m/s), pv (PVU) and pressure (hPa)."""
+        values = self.arrays_on_isentropes(thetas, fields, allow_missing=allow_missing)
+        return self._dataset(values, theta=np.array(thetas, float))
+
+    def arrays_on_isentropes(
+        self, thetas: Sequence[float], fields: Sequence[Quantity], *, allow_missing: bool = False
+    ) -> dict[Quantity, np.ndarray]:
+        """The same unlabelled, since xarray imports Dask's arrays to label any."""
         inputs = {field: self.inventory.isentrope_inputs(field) for field in fields}
         values = self._empty(fields, len(thetas))
         fold = None
@@ -147,7 +154,7 @@ class WindArchive:
             warn(fold)
         for index, theta in enumerate(thetas):
             self._check({q: maps[:, index] for q, maps in values.items()}, f"{theta:g} K")
-        return self._dataset(values, theta=np.array(thetas, float))
+        return values
 
     def on_pressure(self, pressure: float, fields: Sequence[Quantity] = ("u", "v")) -> xr.Dataset:
         """Fields (time, lat, lon) from u, v (m/s) and height (m) at a pressure in hPa, or NaN."""

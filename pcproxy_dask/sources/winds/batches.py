@@ -105,7 +105,10 @@ def _open(
     stack: ExitStack,
 ) -> Fields:
     distinct = dict.fromkeys(file for group in files.values() for file in group)
-    opened = {f: stack.enter_context(open_contents(f, inventory.options)) for f in distinct}
+    wanted = {file: [q for q, group in files.items() if file in group] for file in distinct}
+    opened = {
+        f: stack.enter_context(open_contents(f, inventory.options, wanted[f])) for f in wanted
+    }
     fields: Fields = {quantity: [] for quantity in files}
     for quantity, group in files.items():
         for stored in (stored for file in group for stored in opened[file].fields):

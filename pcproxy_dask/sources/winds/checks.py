@@ -122,7 +122,10 @@ class Inspector:
                 f"{origin.label} is {np.nanmax(maps[time]):g} everywhere {origin.at(time)}, which "
                 f"is implausible, since it varies at other times or levels. {cause}"
             )
-        if quantity not in self._lively and (np.ptp(maps, axis=2) > _LIVELY).any():
+        if (
+            quantity not in self._lively
+            and (np.ptp(maps[:, :: 1 + maps.shape[1] // 12], axis=2) > _LIVELY).any()
+        ):
             self._lively.add(quantity)
         if not constant.all() and (patch := find_patch(maps)):
             message = (

@@ -7,7 +7,7 @@ import numpy as np
 from pcproxy_dask.sources.gridded.times import show
 from pcproxy_dask.sources.winds.inventory import Inventory
 
-_SAMPLE = 24  # rows; a finer grid is thinned to about so many
+_SAMPLE = 12  # rows; a finer grid is thinned to about so many
 _WIDE = 25.0  # degrees of latitude and of longitude; in a smaller region anything may happen
 _FAINT = 2.0  # m/s, from the least to the greatest of either component
 _JUMP = 0.35  # of the winds' strength
@@ -34,7 +34,8 @@ def check_circulation(
     known = np.isfinite(winds).all(axis=(0, 1))
     if known.mean() < 0.5:
         return
-    ranges = np.ptp(winds[..., known], axis=2).max(axis=1)
+    points = winds.reshape(len(winds), 2, -1).compress(known.ravel(), axis=2)
+    ranges = np.ptp(points, axis=2).max(axis=1)
     if (faint := (ranges > 1e-6) & (ranges < _FAINT)).any():
         time = int(faint.argmax())
         where = inventory.name if faint.all() else f"{files[time]} on {show(times[time])}"
@@ -43,7 +44,7 @@ def check_circulation(
             f"The winds of {where} at {level} are implausible: they vary by less than {_FAINT:g} "
             "m/s from place to place. They may have been scaled twice, or be in another unit.",
         )
-    if jump := _first_jump(winds[..., known]):
+    if jump := _first_jump(points):
         time, size = jump
         reading.doubt(
             "jumps",
@@ -89,4 +90,4 @@ def _odd_components(winds: np.ndarray) -> str | None:
 
 
 def _rms(winds: np.ndarray) -> np.ndarray:
-    return np.sqrt(2 * np.square(winds).mean(axis=(1, 2)))
+    return np.sqrt(np.einsum("tcp,tcp->t", winds, winds) / winds.shape[2])

@@ -1,6 +1,6 @@
 """Finding winds, and what comes with them, among a file's variables."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from itertools import combinations
 
@@ -31,17 +31,19 @@ _GRIB_MODEL_LEVELS = ("", "hybrid", "generalVerticalLayer")
 
 
 @contextmanager
-def open_contents(file: SourceFile, options: WindSource) -> Iterator[Contents]:
+def open_contents(
+    file: SourceFile, options: WindSource, quantities: Iterable[Quantity] = DESCRIPTIONS
+) -> Iterator[Contents]:
     """The fields of a file, which can be read until the context ends."""
     reading, contents = options.reading, Contents()
     with open_datasets(file, reading) as datasets:
         by_file: dict[str, list[RawDataset]] = {}  # GRIB gives a dataset for each variable
         for raw in datasets:
             by_file.setdefault(raw.name, []).append(raw)
-            contents.names += [name for name, v in raw.variables.items() if v.ndim >= 2]
+            contents.names += raw.maps
         for name, parts in by_file.items():
             with refusing_damage(name):
-                for quantity in DESCRIPTIONS:
+                for quantity in quantities:
                     _add(contents, parts, quantity, reading)
         contents.names = [n for n in dict.fromkeys(contents.names) if not n.endswith("_bnds")]
         yield contents
@@ -92,7 +94,10 @@ def _describe(raw: RawDataset, name: str, quantity: Quantity, reading: Reading) 
     lat, lon = read_horizontal(raw, name, reading)
     if (time := find_axis(raw, name, "time", reading)) is None:
         raise no_such_axis(raw, name, "time", reading)
-    times = read_times(raw, name, time, reading)
+    timed = name
+    if quantity == "surface_pressure" and not raw.text(name, "cell_methods"):  # as its winds are
+        timed = next((other for other in raw.maps if raw.text(other, "cell_methods")), name)
+    times = read_times(raw, timed, time, reading)
     levels = _GROUND
     if quantity != "surface_pressure":
         levels = read_levels(raw, name, {lat.dim, lon.dim, time, *times.dims}, reading)

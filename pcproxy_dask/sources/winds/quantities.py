@@ -1,5 +1,6 @@
 """The quantities that winds come with: what archives call them, their units, what they can be."""
 
+import functools
 import re
 from dataclasses import dataclass
 
@@ -95,35 +96,41 @@ _SUFFIX = (
     r"_?prs|_(gds\d+|\d+)_(isbl|thel|hybl|hybr|sigl).*|_p\d+_l10[0457](_.*)?"
     r"|-(pres|theta|isentrop|hyb)-.*"
 )
+_NUMBERED = 3  # the rank of a name such as UGRD_50mb, which counts only if it gives a level
 _SURELY_FILL = 1e14
 
 
 def candidates(raw: RawDataset, quantity: Quantity, reading: Reading) -> list[list[str]]:
     """Names of the variables that may be a quantity, in groups from the likeliest."""
-    kind = _KINDS[quantity]
-    maps = [name for name, variable in raw.variables.items() if variable.ndim >= 2]
     if chosen := reading.variables.get(quantity):
-        by_level = [n for n in maps if n.startswith(f"{chosen}_") and level_in_name(raw, n)]
-        return [[name for name in maps if name == chosen], by_level]
+        by_level = [n for n in raw.maps if n.startswith(f"{chosen}_") and level_in_name(raw, n)]
+        return [[name for name in raw.maps if name == chosen], by_level]
     groups: list[list[str]] = [[], [], [], [], []]
-    for name in maps:
-        standard_name, title = raw.text(name, "standard_name"), raw.text(name, "long_name").lower()
-        if quantity == "temperature" and re.search(r"potential.temp", f"{standard_name} {title}"):
-            continue
-        standard = re.fullmatch(kind.standard_names, standard_name)
-        usual = re.fullmatch(rf"(avg_)?({kind.names})({_SUFFIX})?", name.lower())
-        by_name = re.match(rf"({kind.names})_?\d", name.lower()) and level_in_name(raw, name)
-        titled = title and re.fullmatch(kind.long_names, title)
-        for group, sign in zip(
-            groups, (standard and usual, standard, usual, by_name, titled), strict=True
+    for name in raw.maps:
+        for rank in _signs(
+            quantity, name, raw.text(name, "standard_name"), raw.text(name, "long_name")
         ):
-            group += [name] if sign else []
+            if rank != _NUMBERED or level_in_name(raw, name):
+                groups[rank].append(name)
     if quantity == "surface_pressure":
         axes = [key for key, variable in raw.variables.items() if "formula_terms" in variable.attrs]
-        groups.insert(
-            0, [n for n in maps if any(formula_terms(raw, a).get("ps") == n for a in axes)]
-        )
+        terms = {formula_terms(raw, axis).get("ps") for axis in axes}
+        groups.insert(0, [name for name in raw.maps if name in terms])
     return groups
+
+
+@functools.lru_cache(maxsize=4096)
+def _signs(quantity: Quantity, name: str, standard_name: str, long_name: str) -> list[int]:
+    """The ranks of the signs that a variable has of being a quantity; the lower, the surer."""
+    kind, name, title = _KINDS[quantity], name.lower(), long_name.lower()
+    if quantity == "temperature" and re.search(r"potential.temp", f"{standard_name} {title}"):
+        return []
+    standard = re.fullmatch(kind.standard_names, standard_name)
+    usual = re.fullmatch(rf"(avg_)?({kind.names})({_SUFFIX})?", name)
+    numbered = re.match(rf"({kind.names})_?\d", name)
+    titled = title and re.fullmatch(kind.long_names, title)
+    signs = (standard and usual, standard, usual, numbered, titled)
+    return [rank for rank, sign in enumerate(signs) if sign]
 
 
 @dataclass(frozen=True)
@@ -151,7 +158,7 @@ class Measure:
                 f"{label} is in '{unit}', which is not a known unit of {quantity}. "
                 + how_to_state(quantity, reading)
             )
-        decode = cf.Decoder.of(raw.variables[name], label, reading, factors)
+        decode = cf.Decoder.of(raw.variables[name], label, reading, factors, _SURELY_FILL)
         return cls(quantity, unit, decode, is_logarithm)
 
     def __call__(self, stored: np.ndarray) -> np.ndarray:

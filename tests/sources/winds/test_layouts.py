@@ -8,8 +8,6 @@ import netCDF4
 import numpy as np
 import pytest
 import xarray as xr
-from hypothesis import given, settings
-from hypothesis import strategies as st
 
 from pcproxy_dask.sources.gridded.formats import unpacking
 from tests.sources.winds.atmosphere import (
@@ -21,6 +19,7 @@ from tests.sources.winds.atmosphere import (
     refusal,
     saved,
 )
+from tests.sources.winds.layouts import check_layout
 
 PLAIN = atmosphere()
 
@@ -109,13 +108,11 @@ def test_layout_gives_the_exact_winds(tmp_path, layout):
     np.testing.assert_array_equal(archive.lat, PLAIN.lat)
 
 
-@pytest.mark.slow
-@settings(max_examples=8)
-@given(st.permutations(DIMS), st.integers(-24, 24), st.sets(st.sampled_from(DIMS)))
-def test_order_of_axes_does_not_matter(tmp_path_factory, order, west, backward):
-    folder = tmp_path_factory.mktemp("order")
-    dataset = shifted(PLAIN, 15 * west).isel({dim: slice(None, None, -1) for dim in backward})
-    assert_exact(opened(saved(folder, dataset.transpose(*order), engine="scipy"), folder))
+@pytest.mark.parametrize("seeds", [range(8), pytest.param(range(8, 150), marks=pytest.mark.slow)])
+def test_any_layout_gives_the_same_winds_or_names_its_fault(tmp_path, seeds):
+    for seed in seeds:
+        (tmp_path / str(seed)).mkdir()
+        check_layout(seed, tmp_path / str(seed))
 
 
 @pytest.mark.parametrize("zarr_format", [2, 3])

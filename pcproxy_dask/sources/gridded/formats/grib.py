@@ -22,6 +22,7 @@ from pcproxy_dask.sources.gridded.raw import LazyArray, RawDataset
 from pcproxy_dask.sources.gridded.times import HOUR, INSTANT
 
 _LEVEL_UNITS = {"pressure": "hPa", "theta": "K"}
+_variable = functools.partial(xr.Variable, fastpath=True)  # which does not import Dask
 _REGULAR = ("regular_ll", "regular_gg")
 # NCEP's names in an index, each with ecCodes' name and the unit.
 _INDEXED = {"UGRD": ("u", "m/s"), "VGRD": ("v", "m/s"), "TMP": ("t", "K"), "HGT": ("gh", "m")}
@@ -134,7 +135,7 @@ class _Fields:
         kind = message.header.grid_type
         if kind in _REGULAR:
             lat, lon = grib_messages.read_grid(self._field_of(message))
-            return {"lat": xr.Variable("lat", lat), "lon": xr.Variable("lon", lon)}
+            return {"lat": _variable("lat", lat), "lon": _variable("lon", lon)}
         return {"grid": xr.Variable((), 0, {"grid_mapping_name": kind})}
 
     def _dataset(self, rows: list[list[_Message]]) -> RawDataset:
@@ -148,14 +149,14 @@ class _Fields:
         bounds = np.array(spans).astype(np.int64)
         levels = np.array([message.header.level for message in rows[0]])
         variables = grid | {
-            "time": xr.Variable("time", bounds[:, 0], seconds),
-            "time_bnds": xr.Variable(("time", "end"), bounds),
-            level: xr.Variable(level, levels, {"units": unit or "1", "axis": "Z"}),
+            "time": _variable("time", bounds[:, 0], seconds),
+            "time_bnds": _variable(("time", "end"), bounds),
+            level: _variable(level, levels, {"units": unit or "1", "axis": "Z"}),
         }
         if level == "hybrid":
             edges = grib_messages.read_coefficients(self._field_of(rows[0][0]))
             for term, values in zip(("hyai", "hybi"), edges, strict=False):
-                variables[term] = xr.Variable("edge", values)
+                variables[term] = _variable("edge", values)
         attributes = {
             "units": first.unit,
             "_FillValue": grib_messages.MISSING,

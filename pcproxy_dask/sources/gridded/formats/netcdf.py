@@ -2,6 +2,7 @@
 
 import functools
 import io
+import math
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
@@ -15,7 +16,7 @@ from pcproxy_dask.errors import InputError
 from pcproxy_dask.sources.fetching.remote import Remote
 from pcproxy_dask.sources.fetching.retries import with_retries
 from pcproxy_dask.sources.gridded.formats.loading import UNDECODED, fetch, refusing_damage
-from pcproxy_dask.sources.gridded.raw import RawDataset
+from pcproxy_dask.sources.gridded.raw import LazyArray, Load, RawDataset
 
 # The C libraries are not thread-safe, and xarray locks only its reads of data. Every call made
 # here holds xarray's own lock, and so also keeps clear of other users of xarray in the process.
@@ -26,17 +27,44 @@ _MAX_REQUEST_BYTES = 2**25
 
 
 @contextmanager
-def open_local(path: Path, name: str) -> Iterator[RawDataset]:
+def open_local(path: Path, name: str) -> Iterator[list[RawDataset]]:
+    """The file's variables; or each group's, if the maps are kept in groups."""
+    import netCDF4
+
     def load(part: xr.Variable) -> np.ndarray:
         with refusing_damage(name), _LOCK:
             return part.values
 
     with ExitStack() as stack:
         with refusing_damage(name), _LOCK:
-            dataset = xr.open_dataset(path, engine="netcdf4", lock=False, **UNDECODED)
-            stack.callback(_close, dataset)
-            refuse_truncated(path, name, dataset)
-        yield RawDataset.of(name, dataset, load)
+            file = netCDF4.Dataset(path)
+            stack.callback(_close, file)
+            file.set_auto_maskandscale(False)
+            file.set_auto_chartostring(False)
+            if file.data_model.startswith("NETCDF3"):
+                _refuse_truncated(path, name, file)
+            datasets = list(_groups(file, name, {}, load))
+        yield datasets
+
+
+def _groups(group: Any, name: str, inherited: dict, load: Load) -> Iterator[RawDataset]:
+    variables = inherited | {key: _lazy(stored) for key, stored in group.variables.items()}
+    if not group.groups or any(variable.ndim > 2 for variable in variables.values()):
+        yield RawDataset(name, variables, group.__dict__, load)
+        return
+    if any(variable.ndim == 2 for variable in variables.values()):
+        yield RawDataset(name, variables, group.__dict__, load)
+    axes = {key: variable for key, variable in variables.items() if variable.ndim < 2}
+    for key, child in group.groups.items():
+        yield from _groups(child, f"{name}/{key}", axes, load)
+
+
+def _lazy(stored: Any) -> xr.Variable:
+    dtype = np.dtype(object if stored.dtype is str else stored.dtype).newbyteorder("=")
+    array = LazyArray(stored.shape, dtype, lambda slices: np.asarray(stored[slices or ...], dtype))
+    chunks = stored.chunking()
+    encoding = {"chunksizes": chunks} if isinstance(chunks, list) else {}
+    return array.variable(stored.dimensions, stored.__dict__, encoding)
 
 
 @contextmanager
@@ -55,19 +83,14 @@ def open_remote(remote: Remote, size: int, name: str) -> Iterator[RawDataset]:
         yield RawDataset.of(name, dataset, load)
 
 
-def _close(dataset: xr.Dataset) -> None:
+def _close(file: Any) -> None:
     with _LOCK:
-        dataset.close()
+        file.close()
 
 
-def refuse_truncated(path: Path, name: str, dataset: xr.Dataset) -> None:
+def _refuse_truncated(path: Path, name: str, file: Any) -> None:
     """The library gives zeros, and no error, past the end of a netCDF-3 file."""
-    with path.open("rb") as file:
-        is_classic = file.read(3) == b"CDF"
-    stored = sum(
-        variable.size * np.dtype(variable.encoding.get("dtype", variable.dtype)).itemsize
-        for variable in (dataset.variables.values() if is_classic else ())
-    )
+    stored = sum(math.prod(v.shape) * v.dtype.itemsize for v in file.variables.values())
     if path.stat().st_size < stored:
         raise InputError(
             f"{name} is cut short: it has {path.stat().st_size:,} bytes of over "
