@@ -8,6 +8,7 @@ from scipy.special import sph_harm_y
 
 from pcproxy_dask.diagnostics.spectral import spectral
 from pcproxy_dask.errors import InputError, InputWarning
+from pcproxy_dask.sources.global_field import read_global_field
 from pcproxy_dask.sphere.harmonics import Quadrature
 from tests.job import command, made_winds
 from tests.shared_data import shared
@@ -188,3 +189,28 @@ def test_an_undeclared_fill_is_a_missing_value():
     field[3, 4] = 1e20
     with pytest.raises(InputError, match="1 missing values"):
         spectral(field, "T5")
+
+
+def test_a_file_is_masked_and_unpacked_as_winds_are(tmp_path):
+    lat, lon = np.linspace(-90, 90, 7), np.arange(0, 360, 30)
+    stored = (15000 + 100 * np.arange(7)[:, None] + 0 * lon).astype("i2")
+    field = xr.DataArray(
+        stored, {"lat": lat, "lon": lon}, name="o3", attrs={"scale_factor": "0.02"}
+    )
+    field.to_netcdf(tmp_path / "text.nc")
+    np.testing.assert_allclose(read_global_field(tmp_path / "text.nc", None, {}), 0.02 * stored)
+    field.assign_attrs(valid_range=np.array([0, 15550], "i2")).to_netcdf(tmp_path / "range.nc")
+    with pytest.raises(InputError, match="12 missing values"):
+        read_global_field(tmp_path / "range.nc", None, {})
+
+
+@pytest.mark.parametrize("calendar", ["standard", "noleap", "360_day"])
+def test_a_date_is_selected_by_its_meaning(tmp_path, calendar):
+    time = ("time", np.arange(20) + 0.5, {"units": "days since 2000-01-01", "calendar": calendar})
+    axes = xr.Dataset(coords={"time": time, "lat": [-90, 0, 90], "lon": [0, 120, 240]})
+    (axes.time + 0 * axes.lat * axes.lon).drop_attrs(deep=False).to_dataset(
+        name="day"
+    ).assign_coords(axes.coords).to_netcdf(tmp_path / "days.nc")
+    for source in (tmp_path / "days.nc", xr.load_dataset(tmp_path / "days.nc")):
+        for wanted, day in (("2000-01-1", 0.5), ("2000-1-10 12:00", 9.5)):
+            assert read_global_field(source, None, {"time": wanted}).mean() == day

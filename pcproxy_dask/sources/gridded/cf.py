@@ -197,7 +197,8 @@ def _valid_range(given: Mapping, meant: np.dtype, label: str) -> tuple[float, fl
     scale, offset = map(float, packing(given, label))
     if any(end.size and end.dtype.kind == "f" for end in ends) and (scale, offset) != (1, 0):
         packed, span = np.sort((limits - offset) / scale), np.iinfo(meant)
-        if packed[0] > 4 * span.min - span.max or packed[1] < 4 * span.max:  # else it says nothing
+        reach = 4.0 * span.max  # a range far beyond what can be packed was packed after all
+        if -reach < packed[0] < reach or -reach < packed[1] < reach:
             limits = np.rint(packed)
     return (limits[0], limits[1]) if limits[0] < limits[1] else None
 

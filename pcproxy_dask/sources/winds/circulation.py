@@ -67,11 +67,10 @@ def _first_jump(winds: np.ndarray) -> tuple[int, float] | None:
     if len(winds) > 2:
         least = max(_JUMP * strength.max(), _LEAST_JUMP)
         # Changes over two steps count too, as one bad time among three spoils both single steps.
-        for steps, pairs in (
-            (change, _rms(winds[2:] - winds[:-2])),
-            (np.abs(np.diff(strength)), np.abs(strength[2:] - strength[:-2])),
-        ):
-            jumps |= steps > max(least, _OUT_OF_LINE * min(steps.min(), pairs.min()))
+        calmest = min(change.min(), _rms(winds[2:] - winds[:-2]).min())
+        jumps |= change > max(least, _OUT_OF_LINE * calmest)
+        growth = np.abs(np.diff(strength))  # which the weather changes far less
+        jumps |= growth > max(least, _OUT_OF_LINE * np.sort(growth)[(growth.size - 1) // 2])
     return (int(jumps.argmax()), float(change[jumps.argmax()])) if jumps.any() else None
 
 

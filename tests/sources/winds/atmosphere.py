@@ -99,7 +99,7 @@ def grib_message(field, short_name, edition=2, **keys):
         "bitsPerValue": 24,
     }
     for key, value in settings.items():
-        eccodes.codes_set(handle, key, value)
+        (eccodes.codes_set_array if key == "pv" else eccodes.codes_set)(handle, key, value)
     eccodes.codes_set_values(handle, field.values[::-1].ravel().astype(float))
     message = eccodes.codes_get_message(handle)
     eccodes.codes_release(handle)
