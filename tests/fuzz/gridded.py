@@ -53,7 +53,7 @@ def seeds(parser):
             f"{unit}\n{calendar}\n{'20010101.5' if '%' in unit else '0 6.5 12'}\n{speed}".encode()
             for unit, calendar, speed in zip(units, calendars, [*SPEEDS] * 2, strict=False)
         ]
-    one = atmosphere(count=1, step=90, levels=[50])
+    one = atmosphere(count=1, step=60, levels=[50])
     first, second = (grib(one, edition).partition(b"7777")[0] for edition in (1, 2))
     return [INDEX, first + b"7777", second + b"7777", second + second[16:] + b"7777"]
 

@@ -54,7 +54,8 @@ def conversion(unit: str, into: str) -> tuple[float, float] | None:
 
     for spelling in (meant, simple):
         try:
-            zero, many = (cf_units.Unit(spelling).convert(x, into) for x in (0.0, 1000.0))
+            with cf_units.suppress_errors():  # which it would also print
+                zero, many = (cf_units.Unit(spelling).convert(x, into) for x in (0.0, 1000.0))
         except ValueError:
             continue
         if 0 < many - zero < float("inf"):  # UDUNITS also converts a unit into its reciprocal

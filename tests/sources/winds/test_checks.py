@@ -97,7 +97,7 @@ def test_the_doubtful_gets_a_warning_unless_trusted(tmp_path, check, fields, wor
 
 def test_kelvins_labelled_celsius_and_the_reverse(tmp_path):
     dataset = PLAIN.assign(t=PLAIN.t.assign_attrs(units="C"))
-    with pytest.raises(InputError, match='units = { temperature = "K" }'):
+    with pytest.raises(InputError, match=r'units = \{ temperature = "K" \}'):
         read(tmp_path, dataset)
     found = opened("winds.nc", tmp_path, units={"temperature": "K"}).on_isentropes([500])
     with pytest.raises(InputError, match="its unit is given as 'K'"):
