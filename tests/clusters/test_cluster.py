@@ -3,6 +3,7 @@
 import json
 import logging
 import os
+import signal
 import socket
 import sys
 import time
@@ -10,6 +11,7 @@ import warnings
 from pathlib import Path
 
 import dask
+import psutil
 import pytest
 from distributed import get_worker
 
@@ -22,7 +24,7 @@ from pcproxy_dask.settings.tables import load_settings
 from pcproxy_dask.store.claim import claimed
 from pcproxy_dask.store.store import Store
 from tests.job import Job
-from tests.processes import finished, loopback_cluster, running, until
+from tests.processes import PATIENCE, finished, is_gone, loopback_cluster, running, until
 
 # Every process of the cluster notes where it connects to, and goes no further if that is outside.
 NOTE_CONNECTIONS = """
@@ -233,3 +235,36 @@ def test_a_workers_profiler_is_stopped_where_it_could_deadlock_python():
             runner.run("sums", [Task(abs, -1)], 1)
         profiler = own.workers[0].periodic_callbacks["profile"]
         assert profiler.is_running() == (sys.version_info >= (3, 12))
+
+
+# The first task stays in the run's own process, and the others wait on real workers.
+WORKERS_BESIDE_A_LONG_TASK = """
+import os, sys, time
+from pathlib import Path
+from pcproxy_dask.clusters.runner import Runner
+from pcproxy_dask.clusters.tasks import Task
+
+def sign_and_wait(folder):
+    Path(folder, str(os.getpid())).touch()
+    while True:
+        time.sleep(0.05)
+
+try:
+    with Runner(workers=2, progress=False) as runner:
+        runner.run("waits", [Task(sign_and_wait, sys.argv[1])] * 50, 50)
+except KeyboardInterrupt:
+    print("interrupted")
+"""
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("stop", ["Ctrl-C", "kill"])
+def test_workers_that_start_in_mid_stage_end_with_the_run(tmp_path, stop):
+    with running([sys.executable, "-c", WORKERS_BESIDE_A_LONG_TASK, tmp_path]) as process:
+        until(lambda: len(list(tmp_path.iterdir())) == 2 or process.poll() is not None)
+        assert (tmp_path / str(process.pid)).exists()
+        children = psutil.Process(process.pid).children()
+        if stop == "Ctrl-C":
+            os.killpg(process.pid, signal.SIGINT)
+            assert process.communicate(timeout=PATIENCE) == ("interrupted\n", "")
+    until(lambda: all(map(is_gone, children)))

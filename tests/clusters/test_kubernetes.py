@@ -7,6 +7,7 @@ import contextlib
 import importlib.util
 import json
 import os
+import re
 import shutil
 import signal
 import sys
@@ -231,14 +232,17 @@ def test_a_dask_job_waits_for_a_scheduler_that_takes_over_30_s(kubernetes, tmp_p
     assert not kubernetes.listed("daskclusters")
 
 
-def test_the_cron_job_makes_the_fields(kubernetes, tmp_path):
+def test_the_cron_job_follows_the_inputs(kubernetes, tmp_path):
     job = Job.made(tmp_path)
-    hand_in(kubernetes, job, "pcproxy-nightly", job.run_file.read_text())
+    text = re.sub("end = .*", 'end = "latest"', job.run_file.read_text())
+    hand_in(kubernetes, job, "pcproxy-nightly", f"{text}\n[update]\nrevise_days = 10\n")
     kubernetes.apply(deployed("cron-job.yaml"))
     kubernetes.kubectl("create", "job", "first-night", "--from=cronjob/pcproxy-nightly")
     until(lambda: {"succeeded", "failed"} & kubernetes.listed("jobs")[0]["status"].keys())
     assert "fields done" in kubernetes.log("first-night-*")
-    assert_undisturbed(job.results())
+    results = job.results()
+    assert str(results.time.values[-1]).startswith("2001-02-09")
+    assert ((results.status == 0).all(), int((results.final == 0).sum())) == (True, 10)
 
 
 @pytest.mark.parametrize("name", ["dask-cluster.yaml", "dask-job.yaml", "cron-job.yaml"])
