@@ -24,6 +24,8 @@ from pcproxy_dask.store.ledger import Entry
 from pcproxy_dask.store.stamps import stamp
 from pcproxy_dask.version import VERSION
 
+_PRELIMINARY = "preliminary_winds_from"
+
 
 class Publisher:
     """Lays out a method's results, and gives each shard's task once its segments are done.
@@ -64,7 +66,12 @@ class Publisher:
         # An earlier revision's results stay as they are, though it had other diagnostics.
         is_kept = stored and outline.is_older and not stale and self._is_listed()
         self._is_in_place = is_kept or layout.holds_in_place(stored)
-        self.stale = stale if self._is_in_place else list(self.shards)
+        self._has_instruments = self._is_in_place and layout.has_instruments_of(stored)
+        self.stale = stale if self._has_instruments else list(self.shards)
+
+        self._is_relabelled = (stored or {}).get(_PRELIMINARY) != self._attributes().get(
+            _PRELIMINARY
+        )
 
         stamps = {entry["stamp"] for entry in awaited}
         self._awaiting = {s: stamps & {part.stamp for part in self.shards[s]} for s in self.stale}
@@ -84,7 +91,9 @@ class Publisher:
         if self.layout.is_updated and self.stale:
             store.write_json(self._shelf.writing_key, True)
         ledger.fold(without=map(shard_name, self.stale))
-        if self.stale or not self._is_listed():
+        if not self._has_instruments:
+            self.layout.create_instruments(store, group)
+        if self.stale or self._is_relabelled or not self._is_listed():
             self.layout.commit(store, group, self._attributes())
 
     def tasks_ready(self) -> Iterator[Task]:
@@ -134,5 +143,5 @@ class Publisher:
             "method": method.name,
             "version": VERSION,
             "settings": json.dumps(axes | self._settings),
-            **({"preliminary_winds_from": spell(preliminary)} if preliminary else {}),
+            **({_PRELIMINARY: spell(preliminary)} if preliminary else {}),
         }

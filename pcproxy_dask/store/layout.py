@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -87,10 +87,11 @@ class Layout:
 
     @property
     def frame(self) -> str:
-        """A digest of all but the number of dates: where it is the same, chunks stay in place."""
+        """A digest of all but the instruments and the number of dates, which change in place."""
         axes = (self.times.start, self.times.step, self.thetas, self.resolution)
-        extras = filter(None, (self.instruments, self.is_updated))
-        return stamp(axes, self.variables, dict(self.method.dimensions()), self.units, *extras)
+        variables = replace(self, instruments=()).variables
+        extras = ["updated"] * self.is_updated
+        return stamp(axes, variables, dict(self.method.dimensions()), self.units, *extras)
 
     def shape(self, variable: Variable) -> dict[str, int]:
         """The variable's dimensions after time and theta."""
@@ -109,8 +110,6 @@ class Layout:
         """Lay out the arrays, with every field not yet computed."""
         axes = {"theta": np.array(self.thetas), "lat": self.lat, "lon": self.lon}
         axes |= {dim: np.arange(1, n + 1) for dim, n in self.method.dimensions().items()}
-        if self.instruments:
-            axes[INSTRUMENT] = np.array(self.instruments, np.dtypes.StringDType())
         for name, values in axes.items():
             attributes = _AXES.get(name, {"long_name": name})
             store.create_array(
@@ -124,20 +123,35 @@ class Layout:
             dimension_names=("time",),
             attributes=_AXES["time"],
         )
-        for name, variable in self.variables.items():
-            units = variable.units.replace(TRACER_UNIT, self.units or "unknown")
-            attributes = {"long_name": variable.long_name, "units": units}
-            if name == "tracer":
-                attributes["ancillary_variables"] = "standard_error status observation_count"
-            self._create(
-                store, f"{group}/{name}", self.shape(variable), np.float32("nan"), attributes
-            )
+        for name in replace(self, instruments=()).variables:
+            self._create_variable(store, group, name)
         counted = {"long_name": "observations used", "units": "1"}
         self._create(store, f"{group}/observation_count", {}, np.int32(0), counted)
         flagged = {"long_name": "why the field is, or is not, there", **_FLAGS}
         self._create(store, f"{group}/status", {}, np.int8(Status.NOT_COMPUTED), flagged)
         if self.is_updated:
             self._create(store, f"{group}/final", {}, np.int8(0), _FINAL)
+
+    def has_instruments_of(self, stored: Mapping[str, Any] | None) -> bool:
+        return json.loads((stored or {}).get("instruments", "[]")) == list(self.instruments)
+
+    def create_instruments(self, store: Store, group: str) -> None:
+        """Lay out anew what is by instrument. Readers go on seeing the rest of the group."""
+        own = [
+            n for n, variable in self.method.diagnostics().items() if INSTRUMENT in variable.dims
+        ]
+        if group in listed_groups(store):
+            _list(store, group, [n for n in store.names(group) if n not in (INSTRUMENT, *own)])
+        store.remove(*(f"{group}/{name}" for name in (INSTRUMENT, *own)))
+        if self.instruments:
+            store.create_array(
+                f"{group}/{INSTRUMENT}",
+                data=np.array(self.instruments, np.dtypes.StringDType()),
+                dimension_names=(INSTRUMENT,),
+                attributes={"long_name": INSTRUMENT},
+            )
+            for name in own:
+                self._create_variable(store, group, name)
 
     def commit(self, store: Store, group: str, attributes: Mapping[str, Any]) -> None:
         """Stretch the arrays over all the dates, then show the group to readers."""
@@ -147,8 +161,17 @@ class Layout:
             array.resize((len(self.times), *array.shape[1:]))
         store.array(f"{group}/time", "r+")[:] = np.array(self.times)
         own = {"layout": self.frame, "date_count": len(self.times)}
+        own |= {"instruments": json.dumps(self.instruments)} if self.instruments else {}
         store.write_group(group, {**attributes, **own})
         _list(store, group, store.names(group))
+
+    def _create_variable(self, store: Store, group: str, name: str) -> None:
+        variable = self.variables[name]
+        units = variable.units.replace(TRACER_UNIT, self.units or "unknown")
+        attributes = {"long_name": variable.long_name, "units": units}
+        if name == "tracer":
+            attributes["ancillary_variables"] = "standard_error status observation_count"
+        self._create(store, f"{group}/{name}", self.shape(variable), np.float32("nan"), attributes)
 
     def _create(
         self, store: Store, key: str, shape: dict[str, int], fill: np.generic, attributes: dict

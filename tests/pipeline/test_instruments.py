@@ -76,6 +76,21 @@ def test_the_bias_is_stored_printed_and_corrects_the_other_methods(job, unbiased
 
 
 @pytest.mark.slow
+def test_an_instrument_that_joins_a_daily_record_leaves_its_final_fields_in_view(job):
+    nightly = QUICK_KRIGING | {"update.revise_days": 4, "observations.reference": "alpha"}
+    job.run(nightly | {"observations.source": "alpha.csv"})
+    opened = pcproxy_dask.open_results(job.store)
+    before = job.results("kriging").tracer[:5]
+    job.run(nightly | TWO | {"end": "2001-01-21"})
+    results = job.results("kriging")
+    xr.testing.assert_equal(results.tracer[:5], before)
+    xr.testing.assert_equal(opened.tracer[:5].load(scheduler="synchronous"), before)
+    bias = results.instrument_bias.sel(instrument="beta", theta=500).values
+    assert np.isnan(bias[:5]).all()
+    np.testing.assert_allclose(bias[5:], GAIN - 1, atol=0.03)
+
+
+@pytest.mark.slow
 def test_a_background_fills_what_is_not_observed_and_is_tied_to_the_results(job):
     def write_climatology(gain):
         lat = np.linspace(-90, 90, 19)

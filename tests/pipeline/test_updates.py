@@ -3,6 +3,7 @@
 import os
 import threading
 import warnings
+from collections import Counter
 
 import numpy as np
 import pytest
@@ -10,10 +11,14 @@ import xarray as xr
 
 import pcproxy_dask
 from pcproxy_dask import InputError, InputWarning
+from pcproxy_dask.pipeline.account import summarise
 from pcproxy_dask.pipeline.nights import Nights
+from pcproxy_dask.pipeline.plan import Plan
+from pcproxy_dask.settings.tables import load_settings
 from pcproxy_dask.sources.winds import survey
-from tests.job import command, contents, made_observations, made_winds
+from tests.job import Job, command, contents, made_observations, made_winds
 from tests.nightly import QUICK_KRIGING, UPDATE, begun, deliver, deliver_late, final_part
+from tests.sources.fetching.stand_ins import arco, mirrored
 
 FLAGS = ["--set", "end=latest", "--set", "update.revise_days=4"]
 
@@ -23,6 +28,10 @@ def record(tmp_path):
     job = begun(tmp_path)
     job.run(UPDATE)
     return job
+
+
+def plan_of(job, overrides):
+    return Plan.of(load_settings(job.run_file, overrides))
 
 
 def days(results):
@@ -184,6 +193,29 @@ def test_a_reader_sees_the_old_field_or_the_new(record):
         for time in states[0].time:
             field = results.sel(time=time)
             assert any(field.equals(state[list(field)].sel(time=time)) for state in states)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("keys", [{}, {"update.revise_days": 0}])
+def test_preliminary_winds_are_marked_and_their_replacement_is_noticed(tmp_path, monkeypatch, keys):
+    job = Job.made(tmp_path)
+    made_observations("2021-12-30", "2022-01-03").to_csv(tmp_path / "observations.csv", index=False)
+    keys = keys | {"start": "2022-01-01", "end": "2022-01-02", "pc.integration_days": 1}
+    keys |= {"winds": {"source": "era5-arco", "preliminary": True}, "pc.window_days": 1}
+    with mirrored("era5-arco", lambda root: arco(root, "2021-12-31"), tmp_path, monkeypatch):
+        job.run(keys)
+        assert job.results().attrs["preliminary_winds_from"] == "2022-01-01"
+        assert "preliminary winds from 2022-01-01" in summarise(plan_of(job, keys), Counter())
+        for metadata in tmp_path.glob("served/**/*.zarr-v3/.z*"):
+            metadata.write_text(metadata.read_text().replace('"2021-12-31"', '"2022-01-02"'))
+        assert job.run(keys)["winds"] > 0
+    said = summarise(plan_of(job, keys), Counter())
+    is_final = "update.revise_days" in keys
+    assert ("final winds have since replaced" in said, "preliminary winds" in said) == (
+        is_final,
+        is_final,
+    )
+    assert ("preliminary_winds_from" in job.results().attrs) == is_final
 
 
 def test_a_later_night_cuts_the_segments_before_it_and_a_killed_one_does_not_count():

@@ -49,6 +49,19 @@ def test_its_segments_give_its_results_again(released):
     assert_whole(released)
 
 
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore::pcproxy_dask.InputWarning")
+def test_it_can_be_updated_daily_and_its_earlier_fields_become_final(released):
+    before = {method: released.results(method) for method in METHODS}
+    released.run({"end": "latest", "update.revise_days": 1})
+    for method, old in before.items():
+        new = released.results(method)
+        assert new.time[-1] > old.time[-1]
+        assert new.final.values[:, 0].tolist() == [1] * (new.sizes["time"] - 1) + [0]
+        kept = old.isel(time=slice(-1))
+        xr.testing.assert_equal(new[list(old)].sel(time=kept.time), kept)
+
+
 @pytest.mark.usefixtures("client")
 def test_its_maps_serve_a_new_method_setting(released):
     done = released.run({"methods": "pc", "pc.save_initial": True}, overwrite=True)
