@@ -139,6 +139,23 @@ def test_pressure_with_the_winds_temperature(tmp_path):
     assert excess(background, "2001-01-01") == pytest.approx(0.65, abs=1e-4)
 
 
+def test_a_longer_run_or_record_leaves_a_borrowed_pressure_as_it_was(tmp_path):
+    winds = atmosphere(count=5, every="5D", step=45, levels=(100, 30))
+    winds.t.values += np.arange(5, dtype="f4")[:, None, None, None]
+
+    def part(count, end, factor=1):
+        name = saved(tmp_path, winds.isel(time=slice(count)), f"{count}.nc")
+        analyses = partial(open_archive, WindSource(source=name), tmp_path)
+        dataset = xr.Dataset({"o3": ON_PRESSURE.copy(data=factor * ON_PRESSURE.values)})
+        period = (PERIOD[0], np.datetime64(end))
+        return read(tmp_path, dataset, period, analyses).select([500], *PERIOD)
+
+    short, long = part(5, "2001-01-02"), part(5, "2001-01-20")
+    np.testing.assert_array_equal(short.values, long.values)
+    assert short.digest == long.digest == part(1, "2001-01-02").digest
+    assert part(5, "2001-01-02", factor=1.1).digest != short.digest
+
+
 @pytest.mark.parametrize(
     ("dataset", "words"),
     [

@@ -24,6 +24,9 @@ class Background:
     values: np.ndarray  # (theta, time, lat, lon) float32, in the tracer's unit
     cyclic: bool = False
     covered: tuple[float, float] = (-np.inf, np.inf)  # seconds since 1970
+    # Where the winds placed the isentropes, a digest of the file's values for each time. It stands
+    # in for `values`, which near the end of a record change a little as the winds grow.
+    origins: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
         for array in (self.times, self.lat, self.lon, self.values):
@@ -33,8 +36,11 @@ class Background:
     def digest(self) -> str:
         """A short text that changes with the content, whatever the files are called."""
         hashed = hashlib.sha256(repr((self.thetas, self.cyclic, self.values.shape)).encode())
-        for array in (self.times, self.lat, self.lon, self.covered, self.values):
-            hashed.update(np.nan_to_num(array, nan=-1e30).tobytes())
+        for array in (self.times, self.lat, self.lon, self.covered):
+            hashed.update(np.nan_to_num(array).tobytes())
+        hashed.update(
+            "".join(self.origins).encode() or np.nan_to_num(self.values, nan=-1e30).tobytes()
+        )
         return hashed.hexdigest()[:16]
 
     def select(self, thetas: Sequence[float], start: ArrayLike, end: ArrayLike) -> "Background":
@@ -50,7 +56,9 @@ class Background:
         kept = enclosing(self.times, first, last)
         covered = max(first, self.covered[0]), min(last, self.covered[1])
         values = part.values[:, kept].copy()
-        return replace(part, times=self.times[kept], values=values, covered=covered)
+        return replace(
+            part, times=self.times[kept], values=values, covered=covered, origins=self.origins[kept]
+        )
 
     def at(self, theta: float, time: ArrayLike, lat: ArrayLike, lon: ArrayLike) -> np.ndarray:
         """Values on one of `thetas`. Times, or seconds since 1970, and degrees are broadcast."""

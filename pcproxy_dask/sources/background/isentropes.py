@@ -1,7 +1,7 @@
 """From a background's own levels to isentropes."""
 
 from collections.abc import Sequence
-from dataclasses import replace
+from contextlib import suppress
 
 import numpy as np
 
@@ -9,6 +9,7 @@ from pcproxy_dask.clock import DAY, seconds
 from pcproxy_dask.errors import InputError
 from pcproxy_dask.sources.background.field import Background
 from pcproxy_dask.sources.background.variables import ANY_TIME, Variable
+from pcproxy_dask.sources.observations.temperature import OpenAnalyses
 from pcproxy_dask.sources.winds.archive import WindArchive
 from pcproxy_dask.sources.winds.vertical import Levels, Surface, potential_temperature
 
@@ -88,7 +89,7 @@ def with_winds_pressure(
     on_pressure: Background,
     thetas: tuple[float, ...],
     period: tuple[np.datetime64, np.datetime64],
-    winds: WindArchive,
+    open_winds: OpenAnalyses,
 ) -> Background:
     """A background whose `thetas` are pressures, from the ground up, put on isentropes.
 
@@ -100,26 +101,31 @@ def with_winds_pressure(
     low, high = on_pressure.covered
     if np.isfinite(low):
         times = np.union1d(times.clip(low, high), on_pressure.times)
-    analyses = seconds(winds.times)
-    nearest = np.interp(times, analyses, np.arange(analyses.size)).round().astype(int)
+    winds = open_winds(*period)
     lat, lon, levels = on_pressure.lat, on_pressure.lon, on_pressure.thetas
     values = np.empty((len(thetas), times.size, lat.size, lon.size), np.float32)
-    for index, time in enumerate(times.astype(np.int64)):
-        if not index or nearest[index] != nearest[index - 1]:
-            pressures = _zonal_pressure(winds.select([nearest[index]]), thetas, lat)
+    moments = times.astype(np.int64).astype("datetime64[s]")
+    for index, time in enumerate(moments):
+        near = winds
+        if not winds.times[0] <= time <= winds.times[-1]:
+            with suppress(InputError):  # the winds need not be sound outside the period
+                near = open_winds(time, time)
+        pressures = _zonal_pressure(near.select([np.abs(near.times - time).argmin()]), thetas, lat)
         maps = np.array([on_pressure.at(level, time, lat[:, None], lon) for level in levels])
         for row, pressure in enumerate(pressures):
             surface = Surface.find(_height_over(pressure, levels, lon.size), len(levels), 0.0, 0)
             values[row, index] = surface.interpolate(maps.__getitem__)
     covered = max(low, times[0]), min(high, times[-1])
-    return replace(
-        on_pressure, thetas=thetas, times=times, values=values, cyclic=False, covered=covered
-    )
+    if np.isfinite(low):
+        origins = tuple(on_pressure.select(levels, time, time).digest for time in moments)
+    else:
+        origins = (on_pressure.digest,) * times.size
+    return Background(thetas, times, lat, lon, values, covered=covered, origins=origins)
 
 
 def _zonal_pressure(winds: WindArchive, thetas: tuple[float, ...], lat: np.ndarray) -> np.ndarray:
     """In hPa (theta, lat), at the archive's one time."""
-    maps = winds.on_isentropes(thetas, ("pressure",)).pressure.values[0]
+    maps = winds.arrays_on_isentropes(thetas, ("pressure",))["pressure"][0]
     return np.exp([np.interp(lat, winds.lat, row) for row in np.log(maps).mean(axis=2)])
 
 

@@ -79,7 +79,7 @@ def read_background(
                 f"{name} is on pressure levels, with no temperature on the same grid to place the "
                 "isentropes. Add it to the files, or give the background on isentropes."
             )
-        background = with_winds_pressure(background, thetas, period, temperature(*period))
+        background = with_winds_pressure(background, thetas, period, temperature)
     _check(background, name, species, units)
     return background
 

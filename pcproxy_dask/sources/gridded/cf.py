@@ -76,7 +76,7 @@ class Decoder:
 
     label: str
     attributes: dict[str, Any]  # as xarray is to see them
-    other_fills: np.ndarray  # xarray warns of a second
+    other_fills: np.ndarray  # xarray warns of a second, and may round the data before it compares
     valid: tuple[float, float] | None  # of the stored numbers; xarray does not look
     precision: float  # the step between packed values
     reading: Reading
@@ -110,8 +110,8 @@ class Decoder:
         fills = [fill for fill in fills if fill is not None and abs(fill) < ignored_from]
         stored_fills = _as_stored(fills, dtype, meant)
         valid = None if trusted else _valid_range(given, meant, label)
-        if stored_fills.size:
-            attributes["_FillValue"] = stored_fills[0]
+        if stored_fills.size and np.can_cast(dtype, np.float32):
+            attributes["_FillValue"], stored_fills = stored_fills[0], stored_fills[1:]
 
         scale, offset = packing(given, label)
         precision = abs(float(scale)) if scale != 1 else 0.0
@@ -123,14 +123,16 @@ class Decoder:
             kind = np.result_type(scale, offset)
             scale, offset = np.array([scale, offset], kind if kind.kind == "f" else float)
             attributes |= {"scale_factor": scale, "add_offset": offset}
-        return cls(label, attributes, stored_fills[1:], valid, precision, reading)
+        return cls(label, attributes, stored_fills, valid, precision, reading)
 
     def __call__(self, stored: np.ndarray, dtype: type = np.float32) -> np.ndarray:
         """A new array of the same shape."""
         values = stored
         with np.errstate(over="ignore", invalid="ignore"):
+            if stored.itemsize > 2 and dtype is np.float32 and "_Unsigned" not in self.attributes:
+                values = stored.astype(dtype, copy=False)  # or xarray would unpack in float64
             if self.attributes:
-                flat = xr.Variable("point", stored.ravel(), self.attributes, fastpath=True)
+                flat = xr.Variable("point", values.ravel(), self.attributes, fastpath=True)
                 values = decode_cf_variable(
                     "", flat, concat_characters=False, decode_times=False
                 ).values

@@ -5,9 +5,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from pcproxy_dask.errors import InputError
+from pcproxy_dask.errors import InputError, warn
 from pcproxy_dask.sources.gridded.grid import LatLon
 from pcproxy_dask.sources.gridded.levels import Vertical
+from pcproxy_dask.sources.gridded.units import factor
 from pcproxy_dask.sources.winds.options import Quantity, WindSource
 from pcproxy_dask.sources.winds.quantities import DESCRIPTIONS
 from pcproxy_dask.sources.winds.survey import Holding, Layout, Survey
@@ -59,6 +60,7 @@ class Inventory:
             layouts[quantity] = replace(
                 near[0].layout, levels=tuple(sorted(levels)), grid=first.layout.grid
             )
+        _warn_of_bare_wind([h for q in ("u", "v") for h in nearby.get(q, ())])
         return cls(name, survey.options, layouts, {q: absent[q] for q in absent.keys() - layouts})
 
     @property
@@ -162,3 +164,14 @@ def _setting_the_grid(holdings: Mapping[Quantity, Holding]) -> Holding:
     if "v" in holdings and not holdings["v"].layout.grid.matches(first.layout.grid):
         return holdings.get("temperature", first)
     return first
+
+
+def _warn_of_bare_wind(winds: Sequence[Holding]) -> None:
+    bare = [holding for holding in winds if not holding.layout.unit]
+    other = [h.layout.unit for h in winds if bare and factor(h.layout.unit or "m/s", "m/s") != 1]
+    if other:
+        warn(
+            f"The {DESCRIPTIONS[bare[0].quantity]} in {bare[0].file.name} states no unit, and is "
+            f"taken to be in m/s, though other winds are in {other[0]}. Under [winds], set "
+            f'units = {{ {bare[0].quantity} = "..." }}.'
+        )

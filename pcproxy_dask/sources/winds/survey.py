@@ -26,6 +26,7 @@ class Layout:
     levels: tuple[float, ...]
     grid: LatLon
     timing: Timing
+    unit: str
     without_pressure: str  # on a model's levels, what to say if their pressure cannot be had
     is_hybrid: bool
     stored_points: int
@@ -152,6 +153,7 @@ def _layout(stored: StoredField, resolution: float) -> Layout:
         levels=tuple(stored.levels.values.tolist()),
         grid=stored.regridding(resolution).grid,
         timing=stored.timing,
+        unit=stored.unit,
         without_pressure=_without_pressure(stored) if stored.vertical == "model" else "",
         is_hybrid=stored.levels.hybrid is not None,
         stored_points=stored.lat.size * stored.lon.size,

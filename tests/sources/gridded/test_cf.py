@@ -7,8 +7,10 @@ import pytest
 import xarray as xr
 
 from pcproxy_dask.sources.fetching.addresses import SourceFile
+from pcproxy_dask.sources.fetching.retries import BadReplyError
 from pcproxy_dask.sources.gridded import cf
 from pcproxy_dask.sources.gridded.axes import values_of
+from pcproxy_dask.sources.gridded.formats.grib import _parse_index
 from pcproxy_dask.sources.gridded.formats.grib_messages import split
 from pcproxy_dask.sources.gridded.opening import open_datasets
 from pcproxy_dask.sources.gridded.reading import Reading
@@ -52,6 +54,11 @@ def test_every_real_file_is_decoded_as_netcdf4_and_xarray_decode_it():
 def test_a_fill_in_another_precision_still_matches():
     assert np.isnan(decoded(np.array([-99.9], "f4"), missing_value=-99.9))
     assert np.isnan(decoded(np.array([-99.9], "f8"), missing_value=np.float32(-99.9)))
+
+
+@pytest.mark.parametrize("stored", [np.array([59.531725955575894]), np.array([2**40 + 1])])
+def test_a_fill_is_found_before_the_data_are_rounded(stored):
+    assert np.isnan(decoded(stored, _FillValue=stored[0], scale_factor=np.float32(0.5)))
 
 
 def test_a_valid_range_may_be_packed_or_not():
@@ -109,3 +116,15 @@ def test_units_mean_what_archives_mean(spellings, unit, expected):
 def test_a_damaged_grib_message_is_named(section):
     with pytest.raises(ValueError, match="damaged"):
         split(b"GRIB\0\0\0\2" + bytes(8) + section + b"7777")
+
+
+def test_an_index_with_impossible_numbers():
+    with pytest.raises(BadReplyError, match="impossible date"):
+        _parse_index("1:0:d=2001990100:UGRD:50 mb:anl:", 9)
+    assert not _parse_index("1:0:d=2001010100:UGRD:0..4 mb:anl:", 9)
+    assert not _parse_index(f"1:0:d=2001010100:UGRD:50 mb:{10**20} hour fcst:", 9)
+
+
+def test_udunits_prints_nothing(capfd):
+    assert conversion("1e999 m", "m/s") is None
+    assert not capfd.readouterr().err

@@ -143,3 +143,9 @@ def test_a_level_that_comes_twice_must_agree(tmp_path):
     twice.u[:, 2] += 1
     with pytest.raises(InputError, match="level 50 twice"):
         read(tmp_path, twice)
+
+
+def test_a_wind_with_no_unit_beside_one_in_knots(tmp_path):
+    dataset = PLAIN.assign(u=PLAIN.u.assign_attrs(units="knots"), v=PLAIN.v.drop_attrs(deep=False))
+    with pytest.warns(InputWarning, match=r"northward wind in .* states no unit"):
+        read(tmp_path, dataset)

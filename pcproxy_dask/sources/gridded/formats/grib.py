@@ -26,7 +26,7 @@ _variable = functools.partial(xr.Variable, fastpath=True)  # which does not impo
 _REGULAR = ("regular_ll", "regular_gg")
 # NCEP's names in an index, each with ecCodes' name and the unit.
 _INDEXED = {"UGRD": ("u", "m/s"), "VGRD": ("v", "m/s"), "TMP": ("t", "K"), "HGT": ("gh", "m")}
-_INDEX_LINE = re.compile(r"^[\d.]+:(\d+):d=(\d{10}):([^:]*):([^:]*):([^:]*):", re.MULTILINE)
+_INDEX_LINE = re.compile(r"^[\d.]+:(\d{1,15}):d=(\d{10}):([^:]*):([^:]*):([^:]*):", re.MULTILINE)
 
 
 @dataclass(frozen=True)
@@ -100,10 +100,13 @@ def _parse_index(text: str, size: int) -> list[_Message]:
     stops = dict(zip(starts, [*starts[1:], size], strict=True))
     messages = []
     for start, date, variable, level, step in lines:
-        pressure = re.fullmatch(r"([\d.]+) mb", level)
-        lead = re.fullmatch(r"anl|(\d+) hour fcst", step)
+        pressure = re.fullmatch(r"(\d+(?:\.\d+)?) mb", level)
+        lead = re.fullmatch(r"anl|(\d{1,5}) hour fcst", step)
         if variable in _INDEXED and pressure and lead:
-            time = np.datetime64(f"{date[:4]}-{date[4:6]}-{date[6:8]}T{date[8:]}", "s")
+            try:
+                time = np.datetime64(f"{date[:4]}-{date[4:6]}-{date[6:8]}T{date[8:]}", "s")
+            except ValueError:
+                raise BadReplyError(f"sent an index with the impossible date {date}") from None
             time += int(lead[1] or 0) * HOUR
             short_name, unit = _INDEXED[variable]
             hpa = float(pressure[1])
