@@ -67,7 +67,8 @@ def default_fill(dtype: np.dtype) -> float | None:
     """What netCDF leaves where nothing was written. Bytes have too few values to spare one."""
     from netCDF4 import default_fillvals
 
-    return default_fillvals.get(dtype.str[1:]) if dtype.itemsize > 1 else None
+    fills: Mapping[str, Any] = default_fillvals
+    return fills.get(dtype.str[1:]) if dtype.itemsize > 1 else None
 
 
 @dataclass(frozen=True)

@@ -32,7 +32,7 @@ def mend_pole_rows(maps: np.ndarray, lat: np.ndarray, lon: np.ndarray) -> bool:
 def _geometry(lat_bytes: bytes, lon_bytes: bytes) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The three rows nearest each pole, and matrices from a row to its first wave and back."""
     lat, lon = np.frombuffer(lat_bytes), np.frombuffer(lon_bytes)
-    poles = lat[np.abs(lat) > 89.999] if min(lat.size, lon.size) > 3 else []
+    poles = lat[(np.abs(lat) > 89.999) & (min(lat.size, lon.size) > 3)]
     nearest = np.array([np.argsort(np.abs(lat - pole))[:3] for pole in poles], int).reshape(-1, 3)
     waves = np.array([np.cos(np.radians(lon)), np.sin(np.radians(lon))], np.float32)
     analysis, distinct = np.zeros_like(waves.T), np.unique(lon.round(2) % 360, return_index=True)[1]

@@ -193,7 +193,7 @@ def _rectangles(messages: list[_Message]) -> list[list[list[_Message]]]:
         kind = (header.short_name, header.level_type, header.grid_id, bool(header.period))
         rows.setdefault((header.time, *kind, seen[header]), []).append(message)
     tables: dict[tuple, list[list[_Message]]] = {}
-    for (_, *kind), row in rows.items():
+    for (_, *shared), row in rows.items():
         row.sort(key=lambda message: message.header.level)
-        tables.setdefault((*kind, *(message.header.level for message in row)), []).append(row)
+        tables.setdefault((*shared, *(message.header.level for message in row)), []).append(row)
     return list(tables.values())
