@@ -34,8 +34,11 @@ def observations(
     from pcproxy_dask.sources.tables.frames import as_safe_text
     from pcproxy_dask.sources.tables.progress import telling
 
+    settings = _settings(assignments)
+    winds = settings.pop("winds", {})
+    analyses = {"source": temperature, **winds} if temperature or winds else None
     with telling(_say):
-        table = read_observations(files, theta, species, temperature, **_settings(assignments))
+        table = read_observations(files, theta, species, analyses, **settings)
     layers = ["weight", "kernel"] if (table["kernel"] >= 0).any() else []
     shown = table[[*_COLUMNS, *layers, "instrument", "source"]].assign(unit=table.attrs["units"])
     for first in range(0, len(shown), _ROWS_AT_ONCE):
@@ -63,8 +66,13 @@ def _say(line: str) -> None:
 
 
 def _settings(assignments: list[str] | None) -> dict[str, Any]:
-    given = overrides(assignments) if assignments else {}
-    settings = {key.removeprefix("observations."): value for key, value in given.items()}
+    """The keys of `[observations]`, and under "winds" those that say how to read temperature."""
+    from pcproxy_dask.settings.run_file import overridden
+
+    given = overrides(assignments)
+    settings = overridden({}, {key.removeprefix("observations."): given[key] for key in given})
+    if not isinstance(settings.get("winds", {}), dict):
+        raise InputError("Name a key of the winds, as in --set winds.units.temperature=K.")
     for key in settings.keys() & {"source", "files", "theta", "species", "temperature"}:
         raise InputError(f"Give the {key} as an argument of the command, not with --set.")
     return settings

@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Collection, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import reduce
 from pathlib import Path
 from typing import Self
@@ -19,6 +19,7 @@ from pcproxy_dask.sources.fetching.addresses import SourceFile
 from pcproxy_dask.sources.fetching.catalog import find_entry
 from pcproxy_dask.sources.observations.options import ObservationSource
 from pcproxy_dask.sources.observations.reading import check_usable, list_files, read_files
+from pcproxy_dask.sources.observations.result import labelled_in_run
 from pcproxy_dask.sources.winds.archive import WindArchive, open_archive
 from pcproxy_dask.store.ledger import Entry, Ledger
 from pcproxy_dask.store.observations import (
@@ -199,6 +200,7 @@ class _Reader:
             return archive
 
         reading = read_files(files, self.options, self.thetas, temperature)
+        reading = replace(reading, table=labelled_in_run(reading.table, self.base))
         entry |= describe_batch(reading.table)
         entry |= {
             "units": reading.units,

@@ -14,6 +14,7 @@ import pandas as pd
 from pcproxy_dask.clock import DAY, seconds
 from pcproxy_dask.methods.problem import Instruments
 from pcproxy_dask.sources.observations.instruments import (
+    UNNAMED,
     instrument_family,
     match_instrument,
     pool_instruments,
@@ -161,7 +162,8 @@ class StoredObservations:
         if attributes is None:
             raise self.store.damaged(key, folder=FOLDER)
         families = (instrument_family(n, attributes["source"]) for n in attributes["instrument"])
-        numbers = [self.numbers.get(family, 0) for family in families]
+        unnamed = self.numbers.get(UNNAMED, 0)  # as an older store has such tables by their stems
+        numbers = [self.numbers.get(family, unnamed) for family in families]
         factors = batch.factor * np.array([self.scales.get(each, 1.0) for each in numbers])
         for theta in thetas:
             if marks := attributes["marks"].get(str(float(theta))):

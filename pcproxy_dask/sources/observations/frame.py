@@ -4,7 +4,7 @@ from collections.abc import Iterable, Mapping
 from functools import partial
 from os import PathLike
 from pathlib import Path
-from typing import TypeAlias
+from typing import Any, TypeAlias, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -25,6 +25,7 @@ from pcproxy_dask.sources.observations.result import combine
 from pcproxy_dask.sources.winds.archive import open_archive
 from pcproxy_dask.sources.winds.options import WindSource
 
+Model = TypeVar("Model", WindSource, ObservationSource)
 Observations: TypeAlias = Addresses | pd.DataFrame | Iterable[str | PathLike[str] | pd.DataFrame]
 
 
@@ -32,15 +33,16 @@ def read_observations(
     files: Observations,
     theta: float | Iterable[float],
     species: str = "ozone",
-    temperature: Addresses | None = None,
+    temperature: Addresses | Mapping[str, Any] | None = None,
     **settings: object,
 ) -> pd.DataFrame:
     """Read tables and profiles of any known format onto isentropes.
 
     `files` are paths, globs, folders, URLs or DataFrames, and `theta` is one or more isentropes in
     K. A single one is also the level of tables that state none. `temperature` names a reanalysis,
-    for profiles that carry no temperature. `settings` are further keys of a run file's
-    `[observations]`; `reference` and `scale` act only in a run.
+    for profiles that carry no temperature; it may be a dict with the keys of a run file's
+    `[winds]`. `settings` are further keys of `[observations]`; `reference` and `scale` act only in
+    a run.
 
     The columns are time (UTC), lon, lat, theta, value, error, source, instrument, weight and
     kernel. `attrs` holds "units", "dropped" (reason: count) and "unreadable" (file: message).
@@ -49,17 +51,9 @@ def read_observations(
     level = thetas[0] if len(thetas) == 1 else None
     addresses, frames = split_sources(files)
     source = addresses + (FRAME,) * len(frames)
-    try:
-        options = ObservationSource.model_validate(
-            {"source": source, "species": species, "theta": level, **settings}
-        )
-    except ValidationError as error:
-        fault = error.errors()[0]
-        key = fault["loc"][0] if fault["loc"] else "settings"
-        raise InputError(f"Cannot use the observations' {key}: {fault['msg']}.") from error
-    analyses = None
-    if temperature:
-        analyses = partial(open_archive, WindSource(source=as_sources(temperature)), Path())
+    keys = {"source": source, "species": species, "theta": level, **settings}
+    options = _checked(ObservationSource, keys, "observations")
+    analyses = partial(open_archive, _analyses(temperature), Path()) if temperature else None
     found = list_files(options.model_copy(update={"source": addresses}), Path())
     readings = [read_frame(frame, options, thetas, analyses) for frame in frames]
     reading = read_files(found, options, thetas, analyses)
@@ -90,6 +84,20 @@ def split_sources(sources: Observations) -> tuple[tuple[str, ...], list[pd.DataF
     if len(frames) + len(addresses) < len(several):
         raise InputError("Give observations as a path or a pandas DataFrame, or a list of those.")
     return as_sources(addresses), frames
+
+
+def _analyses(temperature: Addresses | Mapping[str, Any]) -> WindSource:
+    keys = dict(temperature) if isinstance(temperature, Mapping) else {"source": temperature}
+    return _checked(WindSource, keys | {"source": as_sources(keys.get("source") or ())}, "winds")
+
+
+def _checked(model: type[Model], keys: dict[str, Any], table: str) -> Model:
+    try:
+        return model.model_validate(keys)
+    except ValidationError as error:
+        fault = error.errors()[0]
+        key = fault["loc"][0] if fault["loc"] else "settings"
+        raise InputError(f"Cannot use the {table}' {key}: {fault['msg']}.") from error
 
 
 def _isentropes(theta: float | Iterable[float]) -> list[float]:

@@ -3,6 +3,7 @@
 import re
 from collections import Counter
 from collections.abc import Collection, Iterable, Mapping
+from pathlib import Path
 from statistics import median
 
 from pcproxy_dask.errors import InputError
@@ -10,6 +11,8 @@ from pcproxy_dask.sources.tables.headings import simplify
 
 SONDES = "sondes"
 OTHERS = "others"  # the stations of a network, or files whose names share nothing
+UNNAMED = "observations"  # tables that neither their files' names nor their folders tell apart
+ADDITIONS = "additions"  # those called only "late" or the like, which belong to another
 
 _LONGEST_NAME = 255
 _MOST_APART = 10  # with more instruments than this, the small ones are pooled
@@ -28,15 +31,19 @@ _WORD = re.compile(
       | (?P<letters>(?-i:[A-Za-z]+?(?=[A-Z][a-z]{2}\d))|[^\W\d_]+)  # poamFeb2005 is two""",
     re.IGNORECASE | re.VERBOSE,
 )
+_DELIVERY = (
+    "old|new|early|late|later|latest|more|extra|updates?|updated|final|nrt|correct(?:ions?|ed)"
+    "|revised|fix(?:es|ed)?|add(?:ed|itions?|itional)|incoming|today|rest|backfill|reprocessed"
+)
 _OF_A_SERIES = re.compile(
     f"{_MONTH}|(?:mon|tues|wednes|thurs|fri|satur|sun)day|spring|summer|autumn|fall|winter"
     "|days?|daily|doy|week|month|monthly|year|orbit|part|chunk|batch|file|copy|sheet|rev"
-    "|old|new|early|late|latest|more|extra|update|final|nrt|[ns]h|north|south|theta|utc?|to",
+    f"|{_DELIVERY}|[ns]h|north|south|theta|utc?|to",
     re.IGNORECASE,
 )
 _SAYS_LITTLE = re.compile(
     r"(?:o3|ozone|n2o|h2o|co|ch4|tracer|obs|observations?|data|profiles?|export|out|output"
-    r"|table|csv|raw|_)+",
+    r"|table|csv|raw|measurements?|inputs?|[-_ ])+",
     re.IGNORECASE,
 )
 _DATED = re.compile(rf"\d{{3}}|\d\d[-_]\d\d|(?<![a-z])(?:{_MONTH})(?![a-z])", re.IGNORECASE)
@@ -50,11 +57,28 @@ def table_instrument(source: str) -> str:
 
     Where that leaves nothing, or only a word like "ozone" beside a date, the folder names it.
     """
-    *folders, file = re.split(r"[/\\]", source.partition("?")[0] if "://" in source else source)
+    *folders, file = _parts(source)
     name = _undated(file)
     if name and not (_SAYS_LITTLE.fullmatch(name) and _DATED.search(file)):
         return name
     return next(filter(None, map(_undated, reversed(folders))), name or "table")
+
+
+def label_in_run(label: str, source: str, base: Path) -> str:
+    """A row's label in the run whose folder is `base`, which stays if that folder is moved.
+
+    Tables whose names say little are named by a folder of their own, or else are one instrument.
+    """
+    *folders, file = _parts(source)
+    name = _undated(file)
+    if label != table_instrument(source) or (name and not _SAYS_LITTLE.fullmatch(name)):
+        return label
+    above = _parts(str(base))
+    own = [each for at, each in enumerate(folders, 1) if folders[:at] != above[:at]]
+    for folder in map(_undated, reversed(own)):
+        if folder and not _SAYS_LITTLE.fullmatch(folder):
+            return folder
+    return ADDITIONS if not name and re.search(_DELIVERY, file, re.IGNORECASE) else UNNAMED
 
 
 def instrument_family(label: str, sources: Iterable[str] | None = None) -> str:
@@ -85,6 +109,10 @@ def pool_instruments(counts: Mapping[str, int], named: Collection[str] = ()) -> 
         for key, size in sizes.items():
             if not (size > large or key in apart or _SATELLITES.match(key)):
                 spelling[key] = OTHERS
+    products = set(spelling.values()) - {ADDITIONS, SONDES}
+    tables = {name for name in products if not _SATELLITES.match(_key(name))} or products
+    if UNNAMED in tables or len(tables) == 1:
+        spelling[ADDITIONS] = UNNAMED if UNNAMED in tables else tables.pop()
     return {name: spelling[_key(name)] for name in counts}
 
 
@@ -95,11 +123,17 @@ def match_instrument(name: str, found: Collection[str], key: str) -> str:
     for meant in (name, _SUFFIXES.sub("", name), *([SONDES, OTHERS] if are_sondes else [])):
         if _key(meant) in by_key:
             return by_key[_key(meant)]
+    if UNNAMED in found and _SAYS_LITTLE.fullmatch(_undated(name)):
+        return UNNAMED
     listed = ", ".join(f"'{each[:60]}'" for each in sorted(found)[:30])
     raise InputError(
         f"{key} names '{name[:60]}', which is no instrument of the observations. They are: "
         f"{listed}. Use one of those, or give the table a column named instrument."
     )
+
+
+def _parts(source: str) -> list[str]:
+    return re.split(r"[/\\]", source.partition("?")[0] if "://" in source else source)
 
 
 def _stem(source: str) -> str:

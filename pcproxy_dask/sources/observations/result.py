@@ -3,11 +3,13 @@
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
 from pcproxy_dask.errors import InputError, warn
+from pcproxy_dask.sources.observations.instruments import label_in_run
 from pcproxy_dask.sources.observations.units import conversion
 
 COLUMNS = {
@@ -30,6 +32,15 @@ def make_table(**columns: object) -> pd.DataFrame:
     table = pd.DataFrame({"weight": 1.0, "kernel": -1, **columns})[list(COLUMNS)].astype(COLUMNS)
     table["lon"] = (table["lon"] % 360).round(10) % 360
     return table
+
+
+def labelled_in_run(table: pd.DataFrame, base: Path) -> pd.DataFrame:
+    """The table with its instruments as the run in the folder `base` calls them."""
+    if table.empty:
+        return table
+    codes, pairs = pd.MultiIndex.from_frame(table[["instrument", "source"]]).factorize()
+    labels = np.array([label_in_run(name, file, base.resolve()) for name, file in pairs], object)
+    return table.assign(instrument=labels[codes])
 
 
 def count_observations(table: pd.DataFrame) -> int:

@@ -1,11 +1,15 @@
 """One product is one instrument, whatever its files are called."""
 
+from collections import Counter
+from pathlib import Path
+
 import pytest
 
 from pcproxy_dask.errors import InputError
 from pcproxy_dask.settings.tables import parse_table
 from pcproxy_dask.sources.observations.instruments import (
     instrument_family,
+    label_in_run,
     match_instrument,
     pool_instruments,
     table_instrument,
@@ -42,6 +46,32 @@ def test_a_table_is_named_by_what_its_files_share(name):
     assert {file: table_instrument(file) for file in NAMES[name]} == dict.fromkeys(
         NAMES[name], name
     )
+
+
+def fitted(files, base):
+    sources = [f"{base}/{file}" for file in files.split()]
+    labels = [label_in_run(table_instrument(each), each, Path(base)) for each in sources]
+    families = [instrument_family(label, sources) for label in labels]
+    pooled = pool_instruments(Counter(families))
+    return " ".join(dict.fromkeys(pooled[family] for family in families))
+
+
+@pytest.mark.parametrize(
+    ("files", "names"),
+    [
+        ("obs.csv obs_19981020.csv late.csv corrections.csv 20050123.csv", "observations"),
+        ("observations.csv observations-late-2001-01-19.csv data/day_3.csv", "observations"),
+        ("polar.csv polar_late.csv corrections.csv sondes.csv", "polar sondes"),
+        ("poam/obs.csv poam/o3_20050123.csv poam/late.csv sage/obs.csv", "poam sage"),
+        ("polar.csv limb.csv late.csv", "polar limb additions"),
+    ],
+)
+def test_deliveries_join_their_product_wherever_the_run_is_moved(files, names):
+    assert fitted(files, "/home/me/winter") == fitted(files, "/scratch/moved") == names
+
+
+def test_unnamed_tables_answer_to_their_files_name():
+    assert match_instrument("obs", ["observations", "MLS"], "") == "observations"
 
 
 def test_the_stems_of_an_older_store_join_the_files_read_since():

@@ -174,3 +174,6 @@ def test_the_command_takes_temperature_from_a_reanalysis(tmp_path):
     )
     assert pd.read_csv(io.StringIO(printed))["value"].tolist() == pytest.approx([3.0])
     assert "outside the period" in summary
+    air.rename(air="warmth").to_netcdf(tmp_path / "air.nc")
+    flags = ["--temperature", tmp_path / "air.nc", "--set", "winds.variables.temperature=warmth"]
+    assert command(tmp_path / "*.he5", "--theta", 500, *flags)[0] == printed
