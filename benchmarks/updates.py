@@ -83,7 +83,7 @@ def twin(scratch: Path) -> None:
     winds = xr.load_dataset(shared("twin/winds.nc"))
     table = pd.read_csv(shared("twin/occultation.csv"))
     measured = pd.to_datetime(table.time).dt.tz_localize(None).dt.floor("D")
-    arrives = measured + 2 * DAY * (np.random.default_rng(0).random(len(table)) < 0.1)
+    arrives = measured.mask(np.random.default_rng(0).random(len(table)) < 0.1, measured + 2 * DAY)
     start, first_night = pd.Timestamp("1998-09-26"), pd.Timestamp("1998-10-18")
     (scratch / "run.toml").write_text(RUN_FILE.format(start=start, method="kriging"))
 

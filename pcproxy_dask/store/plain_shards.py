@@ -66,8 +66,8 @@ class PlainShards:
     def has_shard(self, row: int) -> bool:
         return self.store.holds(self._name(row // self.rows))
 
-    def _chunks(self, number: int, places: Sequence[int]) -> dict[int, bytes]:
-        """Those that the shard has, of some places. All come from one version of it."""
+    def _chunks(self, number: int, places: Sequence[int]) -> dict[int, bytes | memoryview]:
+        """Those that the shard has, of some places."""
         if not places:
             return {}
         count, size = self.rows * self.levels, math.prod(self.chunk) * np.dtype(self.dtype).itemsize
@@ -77,7 +77,14 @@ class PlainShards:
             if tail != _with_checksum(tail[: 16 * count]) or len(tail) < 16 * count:
                 return {}
             index = np.frombuffer(tail, "<u8", 2 * count).reshape(count, 2).tolist()
-            return {p: read(index[p][0], index[p][0] + size) for p in places if index[p][1] == size}
+            starts = {place: index[place][0] for place in places if index[place][1] == size}
+            first = min(starts.values(), default=0)
+            end = max(starts.values(), default=-size) + size
+            if 0 < end - first <= 2 * size * len(starts):  # near enough for one request
+                run = memoryview(read(first, end))
+                return {place: run[at - first : at - first + size] for place, at in starts.items()}
+            parts = self.store.each(lambda at: read(at, at + size), list(starts.values()))
+            return dict(zip(starts, parts, strict=True))
 
     def _packed(self, chunks: Mapping[int, bytes | memoryview]) -> bytes:
         index, offset = np.full((self.rows * self.levels, 2), _ABSENT, "<u8"), 0
