@@ -64,11 +64,11 @@ def packing(attributes: Mapping[str, Any], label: str) -> tuple[Any, Any]:
 
 
 def default_fill(dtype: np.dtype) -> float | None:
-    """What netCDF leaves where nothing was written. Bytes have too few values to spare one."""
+    """What netCDF leaves where nothing was written."""
     from netCDF4 import default_fillvals
 
     fills: Mapping[str, Any] = default_fillvals
-    return fills.get(dtype.str[1:]) if dtype.itemsize > 1 else None
+    return fills.get(dtype.str[1:])
 
 
 @dataclass(frozen=True)
@@ -78,6 +78,7 @@ class Decoder:
     label: str
     attributes: dict[str, Any]  # as xarray is to see them
     other_fills: np.ndarray  # xarray warns of a second, and may round the data before it compares
+    unwritten: float | None  # a default fill that is also a value, unless it fills a whole map
     valid: tuple[float, float] | None  # of the stored numbers; xarray does not look
     precision: float  # the step between packed values
     reading: Reading
@@ -106,8 +107,9 @@ class Decoder:
 
         trusted = "valid_range" in reading.trust
         fills = [fill for key in FILL_ATTRIBUTES for fill in numbers_in(given, key, label).tolist()]
-        if "_FillValue" not in given and "_Unsigned" not in attributes and not trusted:
-            fills.append(default_fill(dtype))
+        unwritten = None if "_FillValue" in given or trusted else default_fill(dtype)
+        if dtype.itemsize > 1 and "_Unsigned" not in attributes:
+            fills, unwritten = [*fills, unwritten], None
         fills = [fill for fill in fills if fill is not None and abs(fill) < ignored_from]
         stored_fills = _as_stored(fills, dtype, meant)
         valid = None if trusted else _valid_range(given, meant, label)
@@ -124,7 +126,7 @@ class Decoder:
             kind = np.result_type(scale, offset)
             scale, offset = np.array([scale, offset], kind if kind.kind == "f" else float)
             attributes |= {"scale_factor": scale, "add_offset": offset}
-        return cls(label, attributes, stored_fills, valid, precision, reading)
+        return cls(label, attributes, stored_fills, unwritten, valid, precision, reading)
 
     def __call__(self, stored: np.ndarray, dtype: type = np.float32) -> np.ndarray:
         """A new array of the same shape."""
@@ -141,6 +143,8 @@ class Decoder:
             values = values.astype(dtype, order="C", copy=copy).reshape(stored.shape)
         for fill in self.other_fills:
             values[stored == fill] = np.nan
+        if self.unwritten and stored.ndim > 1:
+            values[(stored == self.unwritten).all(axis=(-2, -1))] = np.nan
         if self.valid:
             self._mask_invalid(values, stored, *self.valid)
         return values

@@ -28,7 +28,11 @@ def with_masks_completed(dataset: xr.Dataset) -> xr.Dataset:
             low, high = sorted(limit * float(scale) + float(offset) for limit in decode.valid)
             attributes["valid_range"] = [low - abs(scale) / 2, high + abs(scale) / 2]
         unwritten = cf.default_fill(stored.dtype)
-        if unwritten and encoding.keys().isdisjoint(("_FillValue", "_Unsigned")):
+        if (
+            unwritten
+            and stored.dtype.itemsize > 1
+            and encoding.keys().isdisjoint(("_FillValue", "_Unsigned"))
+        ):
             field = field.where(abs(field - (unwritten * scale + offset)) > abs(scale) / 4)
         dataset[name] = field.drop_attrs(deep=False).assign_attrs(attributes)
     return dataset

@@ -10,6 +10,7 @@ Axis = Literal["time", "level", "lat", "lon"]
 Check = Literal[
     "speed",
     "temperature",
+    "height",
     "faint",
     "patches",
     "jumps",

@@ -1,4 +1,4 @@
-"""Whether the maps of wind and temperature on a file's own levels could be true."""
+"""Whether the maps of wind, temperature and height on a file's own levels could be true."""
 
 from dataclasses import dataclass, field
 
@@ -17,6 +17,7 @@ _IMPOSSIBLE_SPEED = 350.0  # m/s, of either component
 _DOUBTFUL_SPEED = {False: 160.0, True: 250.0}  # by whether it is that high
 _POSSIBLE_TEMPERATURE = (100.0, 400.0)  # K
 _USUAL_TEMPERATURE = {False: (160.0, 345.0), True: (110.0, 360.0)}
+_SCALE_HEIGHT = 7000.0  # m
 _IMPOSSIBLE_CLIFF = 60.0  # m/s or K, from one point to the next all round a patch
 _LIVELY = 5.0  # m/s or K along a circle of latitude: beside such a map, no other is constant
 
@@ -67,7 +68,10 @@ class Inspector:
     def inspect(
         self, quantity: Quantity, maps: np.ndarray, pressure: float, origin: Origin
     ) -> None:
-        """Judge maps (time, lat, lon) of a wind or of temperature, near a pressure in hPa."""
+        """Judge maps (time, lat, lon) of a wind, temperature or height, near a pressure in hPa."""
+        if quantity == "height":
+            self._judge_height(float(np.fmax.reduce(maps.ravel())), pressure, origin)
+            return
         flat = maps.reshape(len(maps), -1)
         lows, highs = np.fmin.reduce(flat, axis=1), np.fmax.reduce(flat, axis=1)
         if "patches" not in self.reading.trust:
@@ -76,6 +80,14 @@ class Inspector:
             extremes = float(np.fmin.reduce(lows)), float(np.fmax.reduce(highs))
             judge = self._judge_temperature if quantity == "temperature" else self._judge_speed
             judge(maps, *extremes, pressure < _UPPER_STRATOSPHERE, origin)
+
+    def _judge_height(self, highest: float, pressure: float, origin: Origin) -> None:
+        if highest > _SCALE_HEIGHT * (1 + 3 * np.log(1100 / pressure)):
+            self.doubt(
+                "height",
+                f"{origin.label} gives an implausible {highest:,.0f} m at {origin.level}. "
+                'It may be geopotential: under [winds], set units = { height = "m2 s-2" }.',
+            )
 
     def _judge_speed(
         self, maps: np.ndarray, low: float, high: float, aloft: bool, origin: Origin

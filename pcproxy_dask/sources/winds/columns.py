@@ -94,7 +94,7 @@ class Columns:
                 self._inspector.mend_poles(maps, field.lat, field.lon)
             regrid = field.regridding(self._inventory.options.resolution)
             maps = regrid(maps)
-            if is_wind or quantity == "temperature":
+            if is_wind or quantity in ("temperature", "height"):
                 name = _LEVEL_UNITS[self.vertical].format(value)
                 origin = Origin(field.label, name, self.times, regrid.grid)
                 self._inspector.inspect(quantity, maps, self._typical_pressure(level), origin)

@@ -50,43 +50,50 @@ def open_contents(
 
 
 def _add(contents: Contents, parts: list[RawDataset], quantity: Quantity, reading: Reading) -> None:
-    found: dict[tuple[int, str], StoredField] = {}
-    faults: list[InputError] = []
-    for index, raw in enumerate(parts):
-        for names in candidates(raw, quantity, reading):
-            for name in (name for name in names if (index, name) not in found):
-                try:
-                    found[index, name] = _describe(raw, name, quantity, reading)
-                except FetchError:
-                    raise
-                except InputError as error:
-                    faults.append(error)
-            levels = [field.levels for (at, _), field in found.items() if at == index]
-            if any(each.vertical != "model" or each.hybrid is not None for each in levels):
-                break
-            if levels and quantity in ("pressure", "surface_pressure"):
-                break
-    if len(parts) > 1:  # of GRIB's names for one thing: instants before means, gh before z
-        best = min(
-            (name for _, name in found), key=lambda n: ("avg" in n, n == "lnsp", n), default=""
-        )
-        found = {key: field for key, field in found.items() if key[1] == best}
+    """Add the fields that one file has of a quantity, or the reason that it has none."""
+    found: list[tuple[str, StoredField]] = []
+    faults: list[tuple[bool, str]] = []  # as text: an exception would keep the fields' chunks alive
+    for raw in parts:
+        found += _likeliest(raw, quantity, reading, faults).items()
+    if len(parts) > 1 and found:  # GRIB: instants before means, sp before lnsp, gh before z
+        best = min((name for name, _ in found), key=lambda n: ("avg" in n, n == "lnsp", n))
+        fields = [field for name, field in found if name == best]
     else:
-        for one, other in combinations(list(found.values()), 2):
-            shared = np.intersect1d(one.levels.values, other.levels.values).size
-            if one.vertical == other.vertical and shared and one in found.values():
-                found = {k: field for k, field in found.items() if field.vertical != one.vertical}
-                setting = f'variables = {{ {quantity} = "..." }}'
-                message = f"Both {one.label} and {other.label} could be it."
-                faults.insert(0, InputError(f"{message} {reading.remedy(setting, '')}"))
-    contents.fields += found.values()
-    # A variable that lacks an axis is likely another one, such as the wind at the surface.
-    faults.sort(key=lambda fault: isinstance(fault, NoSuchAxisError))
+        fields = [field for _, field in found]
+        for one, other in combinations(fields, 2):
+            overlap = np.intersect1d(one.levels.values, other.levels.values).size
+            if one.vertical == other.vertical and overlap and one in fields:
+                fields = [field for field in fields if field.vertical != one.vertical]
+                remedy = reading.remedy(f'variables = {{ {quantity} = "..." }}', "")
+                faults.insert(
+                    0, (False, f"Both {one.label} and {other.label} could be it. {remedy}")
+                )
+    contents.fields += fields
     if faults:
-        contents.rejected.setdefault(quantity, str(faults[0]))
-        is_needed = quantity in ("u", "v", "temperature")
-        if is_needed and not found and not isinstance(faults[0], NoSuchAxisError):
-            contents.faulty.setdefault(quantity, str(faults[0]))
+        # A variable that lacks an axis is likely another one, such as the wind at the surface.
+        lacks_an_axis, reason = min(faults, key=lambda fault: fault[0])
+        contents.rejected.setdefault(quantity, reason)
+        if not (fields or lacks_an_axis):
+            contents.faulty.setdefault(quantity, reason)
+
+
+def _likeliest(
+    raw: RawDataset, quantity: Quantity, reading: Reading, faults: list[tuple[bool, str]]
+) -> dict[str, StoredField]:
+    """The first group of candidates whose levels are of use. Adds to `faults` on the way."""
+    found: dict[str, StoredField] = {}
+    for names in candidates(raw, quantity, reading):
+        for name in (name for name in names if name not in found):
+            try:
+                found[name] = _describe(raw, name, quantity, reading)
+            except FetchError:
+                raise
+            except InputError as error:
+                faults.append((isinstance(error, NoSuchAxisError), str(error)))
+        placed = any(f.vertical != "model" or f.levels.hybrid is not None for f in found.values())
+        if placed or (found and quantity in ("pressure", "surface_pressure")):
+            break
+    return found
 
 
 def _describe(raw: RawDataset, name: str, quantity: Quantity, reading: Reading) -> StoredField:

@@ -19,7 +19,7 @@ from tests.shared_data import shared
 
 
 def decoded(stored, **attributes):
-    variable = xr.Variable("point", stored, attributes)
+    variable = xr.Variable(list("tyx"[: stored.ndim]), stored, attributes)
     return cf.Decoder.of(variable, "it", Reading())(stored, np.float64)
 
 
@@ -59,6 +59,11 @@ def test_a_fill_in_another_precision_still_matches():
 @pytest.mark.parametrize("stored", [np.array([59.531725955575894]), np.array([2**40 + 1])])
 def test_a_fill_is_found_before_the_data_are_rounded(stored):
     assert np.isnan(decoded(stored, _FillValue=stored[0], scale_factor=np.float32(0.5)))
+
+
+def test_the_default_fill_of_bytes_is_missing_only_as_a_whole_map():
+    found = decoded(np.array([[[-127, 3]], [[-127, -127]]], "i1"))
+    np.testing.assert_array_equal(found, [[[-127, 3]], [[np.nan, np.nan]]])
 
 
 def test_a_valid_range_may_be_packed_or_not():

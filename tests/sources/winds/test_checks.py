@@ -149,3 +149,9 @@ def test_a_wind_with_no_unit_beside_one_in_knots(tmp_path):
     dataset = PLAIN.assign(u=PLAIN.u.assign_attrs(units="knots"), v=PLAIN.v.drop_attrs(deep=False))
     with pytest.warns(InputWarning, match=r"northward wind in .* states no unit"):
         read(tmp_path, dataset)
+
+
+def test_geopotential_labelled_as_height(tmp_path):
+    dataset = PLAIN.assign(z=xr.full_like(PLAIN.u, 2e5).assign_attrs(units="m"))
+    with pytest.warns(InputWarning, match=r"200,000 m at 50 hPa\. It may be geopotential"):
+        opened(saved(tmp_path, dataset), tmp_path).on_pressure(50, ["height"])
