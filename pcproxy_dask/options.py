@@ -17,3 +17,11 @@ class Options(BaseModel):
         if isinstance(value, bool) and bool not in (kind, *get_args(kind)):
             raise ValueError("it should not be true or false")
         return value
+
+
+def tidy_checks(checks: object) -> object:
+    """The names in a `trust` key. Another order or letter case is no change of the settings."""
+    checks = checks.split(",") if isinstance(checks, str) else checks
+    if not isinstance(checks, list | tuple | set):
+        return checks
+    return sorted({str(check).strip().lower() for check in checks})

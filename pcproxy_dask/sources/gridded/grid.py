@@ -38,14 +38,13 @@ class LatLon:
         )
 
     def is_staggered_from(self, other: "LatLon") -> bool:
-        """Whether it has the other's spacing and extent, with its points between the other's."""
+        """Whether it has the other's spacing, and its extent to within a cell."""
         pairs = ((self.lat, other.lat, np.inf), (self.lon, other.lon, 360))
         for mine, theirs, turn in pairs:
             step = np.median(np.diff(theirs))
             ends = np.abs(mine[[0, -1]] - theirs[[0, -1]])
-            ends = np.minimum(ends, np.abs(ends - turn)) / step
-            by_halves = np.abs(2 * ends - np.rint(2 * ends)).max() < 0.6 and ends.max() < 1.05
-            if not by_halves or abs(np.median(np.diff(mine)) / step - 1) > 0.02:
+            is_shifted = np.minimum(ends, np.abs(ends - turn)).max() > 1.05 * step
+            if is_shifted or abs(np.median(np.diff(mine)) / step - 1) > 0.02:
                 return False
         return True
 

@@ -4,7 +4,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
-from pcproxy_dask.options import Options
+from pcproxy_dask.options import Options, tidy_checks
 
 Check = Literal["range", "fills", "unit", "level", "column", "flights"]
 Name = Annotated[str, Field(min_length=1)]
@@ -55,14 +55,7 @@ class ObservationSource(Options):
     def _accept_one(cls, names: object) -> object:
         return (names,) if isinstance(names, str) else names
 
-    @field_validator("trust", mode="before")
-    @classmethod
-    def _tidy(cls, checks: object) -> object:
-        """Another order or letter case is no change of the settings."""
-        checks = checks.split(",") if isinstance(checks, str) else checks
-        if not isinstance(checks, list | tuple | set):
-            return checks
-        return sorted({str(check).strip().lower() for check in checks})
+    _tidy = field_validator("trust", mode="before")(tidy_checks)
 
     @model_validator(mode="after")
     def _check_range(self) -> Self:

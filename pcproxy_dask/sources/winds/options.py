@@ -5,7 +5,7 @@ from typing import Literal
 
 from pydantic import Field, field_validator
 
-from pcproxy_dask.options import Options
+from pcproxy_dask.options import Options, tidy_checks
 from pcproxy_dask.sources.gridded.reading import Axis, Check, Reading
 
 Quantity = Literal["u", "v", "temperature", "pv", "height", "pressure", "surface_pressure"]
@@ -46,13 +46,7 @@ class WindSource(Options):
         variables, units = ({str(k): v for k, v in d.items()} for d in (self.variables, self.units))
         return Reading(variables, units, self.mean_hours, self.trust, table="winds")
 
-    @field_validator("trust", mode="before")
-    @classmethod
-    def _tidy(cls, checks: object) -> object:
-        checks = checks.split(",") if isinstance(checks, str) else checks
-        if not isinstance(checks, list | tuple | set):
-            return checks
-        return sorted({str(check).strip().lower() for check in checks})
+    _tidy = field_validator("trust", mode="before")(tidy_checks)
 
     @field_validator("source", mode="before")
     @classmethod

@@ -247,6 +247,12 @@ def test_staggered_winds_go_to_the_cells_centres(tmp_path, one_file):
     np.testing.assert_allclose(found.v, 0 * phi + 20 * np.sin(lam), atol=1e-4)
 
 
+def test_grids_of_another_spacing_are_not_taken_for_staggered(tmp_path):
+    saved(tmp_path, PLAIN[["u", "v"]])
+    saved(tmp_path, atmosphere(levels=PLAIN.level.values)[["t"]], "t.nc")
+    assert "The grids differ" in refusal("*.nc", tmp_path)
+
+
 def test_temperature_for_profiles_from_hybrid_levels(tmp_path):
     levels, kelvin = opened(saved(tmp_path, hybrid()), tmp_path).temperature_profiles(
         PLAIN.time[1], 90, 30
@@ -255,10 +261,12 @@ def test_temperature_for_profiles_from_hybrid_levels(tmp_path):
     assert np.isnan(kelvin[0, levels < 25]).all()
 
 
-def test_grib_means_stand_at_their_centres(tmp_path):
+@pytest.mark.parametrize("edition", [1, 2])
+def test_grib_means_stand_at_their_centres(tmp_path, edition):
     early = PLAIN.isel(time=[1, 2]).assign_coords(time=PLAIN.time.values[:2])
-    keys = {"productDefinitionTemplateNumber": 8, "stepType": "avg", "stepRange": "3-9"}
-    (tmp_path / "means").write_bytes(grib(early, **keys))
+    keys = {"productDefinitionTemplateNumber": 8} if edition == 2 else {}
+    keys |= {"stepType": "avg", "stepRange": "3-9"}
+    (tmp_path / "means").write_bytes(grib(early, edition, **keys))
     assert_exact(opened("means", tmp_path), count=2, thetas=[500])
 
 
