@@ -17,6 +17,7 @@ from typing import Annotated, Any
 import typer
 from typer.core import TyperGroup
 
+from pcproxy_dask.cli.lists import CommandWithLists
 from pcproxy_dask.errors import InputError, InputWarning, RunError
 
 # Each is the function of that name, in the module of that name.
@@ -25,6 +26,8 @@ COMMANDS = (
     "init",
     "run",
     "status",
+    "sample",
+    "average",
     "export",
     "validate",
     "report",
@@ -44,7 +47,9 @@ class _Commands(Mapping[str, Any]):
         if name not in COMMANDS:
             raise KeyError(name)
         alone = typer.Typer(add_completion=False)
-        alone.command()(getattr(importlib.import_module(f"{__name__}.{name}"), name))
+        alone.command(cls=CommandWithLists)(
+            getattr(importlib.import_module(f"{__name__}.{name}"), name)
+        )
         return typer.main.get_command(alone)
 
     def __iter__(self) -> Iterator[str]:

@@ -17,6 +17,10 @@ Scheduler = Annotated[
     str | None, Option(metavar="ADDRESS", help="A running Dask scheduler to use instead.")
 ]
 AsJson = Annotated[bool, Option("--json", help="Print JSON in place of tables.")]
+TableFile = Annotated[Path, Option("--output", "-o", metavar="OUT.csv", help="The file to write.")]
+BestMethod = Annotated[
+    str | None, Option(help="Whose results to use; unless given, the run's most accurate method's.")
+]
 
 
 def overrides(assignments: list[str] | None) -> dict[str, Any]:

@@ -1,6 +1,7 @@
 """`pcproxy validate`."""
 
 import json
+import math
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Annotated
 
@@ -54,7 +55,8 @@ def validate(
     assignments: Assignments = None,
 ) -> None:
     """Score the methods against observations that they have not seen."""
-    from pcproxy_dask.diagnostics.scoring.validate import validate as score
+    from pcproxy_dask.api.validate import validate as score
+    from pcproxy_dask.diagnostics.scoring.source import describe_left_out
 
     table = score(
         run_file,
@@ -71,6 +73,8 @@ def validate(
         typer.echo(json.dumps(rows, indent=2))
     else:
         typer.echo(_tables(table))
+    if left_out := table.attrs["left_out"]:
+        typer.echo(describe_left_out(left_out), err=as_json)
 
 
 def _tables(scores: "pd.DataFrame") -> str:
@@ -93,7 +97,7 @@ def _aligned(rows: "pd.DataFrame") -> str:
         if name in rows
     ]
     for name, (heading, style) in _COLUMNS.items():
-        cells = rows[name].map(f"{{:{style}}}".format, na_action="ignore").fillna("-")
+        cells = ["-" if math.isnan(value) else format(value, style) for value in rows[name]]
         columns.append(_padded([heading, *cells], str.rjust))
     return "\n".join("  ".join(line) for line in zip(*columns, strict=True))
 

@@ -1,5 +1,7 @@
 """The `[validation]` table of a run file."""
 
+from typing import ClassVar
+
 from pydantic import Field
 
 from pcproxy_dask.sources.observations.options import ObservationSource
@@ -8,8 +10,10 @@ from pcproxy_dask.sources.observations.options import ObservationSource
 class ValidationSettings(ObservationSource):
     """Independent observations, and how they are paired and grouped. No result depends on it.
 
-    `species` and `theta` are those of `[observations]` unless they are given here.
+    `species`, `theta` and `trust` are those of `[observations]` unless they are given here.
     """
+
+    between_isentropes: ClassVar[bool] = True
 
     source: tuple[str, ...] = ()
     """What `validate` and `report` compare with, unless `--against` names something else."""

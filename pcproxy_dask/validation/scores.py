@@ -30,6 +30,7 @@ def score_table(
     `by` may hold "instrument", to keep instruments apart, and "latitude", for bands in place of
     the two hemispheres.
     """
+    pairs = pairs.assign(theta=pairs.get("isentrope", pairs["theta"]))
     keys = ["test", "theta", *(["instrument"] if "instrument" in by else [])]
     width = band_degrees if "latitude" in by else None
     rows = [

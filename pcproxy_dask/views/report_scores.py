@@ -3,7 +3,8 @@
 import pandas as pd
 
 from pcproxy_dask.clusters.runner import Runner
-from pcproxy_dask.diagnostics.scoring.validate import matched_pairs
+from pcproxy_dask.diagnostics.scoring.pairs import matched_pairs
+from pcproxy_dask.diagnostics.scoring.source import describe_left_out
 from pcproxy_dask.errors import InputError, warn
 from pcproxy_dask.settings.cluster import ClusterSettings
 from pcproxy_dask.settings.tables import Settings
@@ -32,7 +33,13 @@ def score_parts(settings: Settings, against: list[str]) -> list[Part]:
         warn(f"The report has no scores. {error}")
         return [f"None. {error}"]
     caption = "Estimates at the independent observations of every date and isentrope."
-    return [_EXPLANATION, Table.of(_scores(pairs)), Picture.of(plot_validation(pairs), caption)]
+    left_out = [describe_left_out(counts)] if (counts := pairs.attrs["left_out"]) else []
+    return [
+        _EXPLANATION,
+        *left_out,
+        Table.of(_scores(pairs)),
+        Picture.of(plot_validation(pairs), caption),
+    ]
 
 
 def _scores(pairs: pd.DataFrame) -> pd.DataFrame:

@@ -8,8 +8,10 @@ import pandas as pd
 from pcproxy_dask.clock import seconds, spell
 from pcproxy_dask.clusters.runner import Runner
 from pcproxy_dask.clusters.tasks import Task
+from pcproxy_dask.diagnostics.sampling.sampler import Sampler
 from pcproxy_dask.diagnostics.scoring.matching import Matcher, scored_period
 from pcproxy_dask.errors import InputError
+from pcproxy_dask.pipeline.air import Air
 from pcproxy_dask.pipeline.memory import fitted_to_memory
 from pcproxy_dask.pipeline.plan import Plan
 from pcproxy_dask.pipeline.run import surveyed
@@ -21,8 +23,6 @@ from pcproxy_dask.store.observations import StoredObservations
 from pcproxy_dask.store.stamps import stamp
 from pcproxy_dask.validation.splits import Fold, folds
 
-Trials = dict[Fold, Plan]
-
 _SCRATCH = "validation"  # the trials' results; an interrupted job leaves them, to go on from
 
 
@@ -33,17 +33,17 @@ def cross_validate(settings: Settings, runner: Runner) -> tuple[list[pd.DataFram
     with surveyed(settings.store, runner, lambda: Survey.of(_trial(settings, splits[0]))) as found:
         trials = {fold: _trial(settings, fold) for fold in splits}
         inputs = fitted_to_memory(found.plan, found.ingest(runner), runner)
-        matching = list(_matching(settings, trials, inputs.observations.stored))
+        table = _to_withhold(settings, inputs.observations.stored)
         work = [(plan, replace(inputs, keep=fold.kept)) for fold, plan in trials.items()]
         run_methods(work, runner)
+        matching = list(_matching(settings, splits, table, inputs.observations.stored))
         parts = runner.run("matching", matching, len(matching))
         remove_results(settings.store, _SCRATCH)
         settings.store.remove(f"segments/{_SCRATCH}")
     return parts, inputs.observations.units
 
 
-def _matching(settings: Settings, trials: Trials, stored: StoredObservations) -> Iterator[Task]:
-    """The tasks that set each trial's fields beside the observations that it was not shown."""
+def _to_withhold(settings: Settings, stored: StoredObservations) -> pd.DataFrame:
     period = scored_period(settings)
     table = stored.table(settings.thetas, *seconds(period).tolist())
     if table.empty:
@@ -51,11 +51,19 @@ def _matching(settings: Settings, trials: Trials, stored: StoredObservations) ->
             f"There is no observation from {spell(period[0])} to {spell(period[1])} to withhold. "
             "Check `start`, `end` and [observations]."
         )
-    for fold, plan in trials.items():
-        groups = {name: outline.shelf.group for name, outline in plan.outlines.items()}
+    return table
+
+
+def _matching(
+    settings: Settings, splits: list[Fold], table: pd.DataFrame, stored: StoredObservations
+) -> Iterator[Task]:
+    """The tasks that set each finished trial beside the observations that it was not shown."""
+    for fold in splits:
+        plan = _trial(settings, fold)
+        samplers = {name: Sampler.of(plan, Air(settings, o)) for name, o in plan.outlines.items()}
         known = replace(stored, keep=fold.kept)
-        matcher = Matcher(fold.split, groups, known, settings.clock, settings.tables.validation)
-        yield from matcher.tasks(table[fold.withheld(table)], settings.times)
+        matcher = Matcher(fold.split, samplers, known, settings.clock, settings.tables.validation)
+        yield from matcher.tasks(table[fold.withheld(table)], settings.thetas, settings.dates)
 
 
 def _trial(settings: Settings, fold: Fold) -> Plan:

@@ -1,6 +1,6 @@
 """The `[observations]` table of a run file."""
 
-from typing import Annotated, Literal, Self
+from typing import Annotated, ClassVar, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
@@ -12,6 +12,8 @@ Name = Annotated[str, Field(min_length=1)]
 
 class ObservationSource(Options):
     """Where the observations are, and which of them to keep."""
+
+    between_isentropes: ClassVar[bool] = False  # whether a table's rows between them are of use
 
     source: tuple[str, ...] = Field(min_length=1)
     """A catalog name, path, glob, folder or URL, or a list of them."""

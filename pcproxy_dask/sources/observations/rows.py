@@ -97,6 +97,9 @@ def _points(
     sieve: Sieve,
 ) -> Reading:
     theta = snap(stated, thetas)
+    if options.between_isentropes:
+        is_between = np.isnan(theta) & (min(thetas) < stated) & (stated < max(thetas))
+        theta = np.where(is_between, stated, theta)
     sieve.drop("no isentrope stated", np.isnan(stated))
     others = np.unique(stated[np.isnan(theta) & sieve.kept])
     if len(others) > _FEW_ISENTROPES:

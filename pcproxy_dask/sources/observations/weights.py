@@ -15,7 +15,7 @@ from pcproxy_dask.sources.tables.levels import theta_heading
 from pcproxy_dask.sources.tables.numbers import read_numbers, without_fills
 from pcproxy_dask.sources.tables.table import Table
 
-_DU_PER_PPMV_HPA = 0.7891  # 1e-6 of the molecules in 1 hPa of air, over 2.687e20 per m²
+DU_PER_PPMV_HPA = 0.7891  # 1e-6 of the molecules in 1 hPa of air, over 2.687e20 per m²
 _WEIGHT = re.compile(r"(?i)weight\D*(\d+(?:[.,]\d+)?)\D*(?:-1\W?)?")
 _PER = re.compile(r"du(?:per)?(pp[mbt]v?)1?")
 _ADVICE = (
@@ -88,7 +88,7 @@ def _dobson_per_ppmv(unit: str) -> float | None:
     """The factor from a weight's unit, which may be the depth of its layer."""
     if per := _PER.fullmatch(simplify(unit)):
         return conversion("ppmv", per[1])
-    return _DU_PER_PPMV_HPA * hpa if (hpa := in_hectopascals(unit)) else None
+    return DU_PER_PPMV_HPA * hpa if (hpa := in_hectopascals(unit)) else None
 
 
 def _is_likely(dobson: np.ndarray, size: np.ndarray, species: str) -> bool:

@@ -5,11 +5,11 @@ from functools import partial
 import numpy as np
 import pandas as pd
 import pytest
-import xarray as xr
 
+from pcproxy_dask import sample, validate
 from pcproxy_dask.clusters.runner import Runner
 from pcproxy_dask.diagnostics.scoring import cross_validation, matching
-from pcproxy_dask.diagnostics.scoring.validate import matched_pairs, validate
+from pcproxy_dask.diagnostics.scoring.pairs import matched_pairs
 from pcproxy_dask.errors import InputError, InputWarning
 from pcproxy_dask.settings.tables import load_settings
 from tests.job import Job, command, contents, made_observations, made_tracer, made_winds
@@ -48,20 +48,17 @@ def sondes():
     return table[table.time.between("2001-01-12", "2001-01-20")].sort_values("time")
 
 
-def interpolated(results, rows):
-    field = results.tracer.sel(theta=500)
-    field = xr.concat([field, field.isel(lon=[0]).assign_coords(lon=[360.0])], "lon")
-    at = {name: xr.DataArray(rows[name].to_numpy()) for name in ("time", "lat", "lon")}
-    return field.interp(at).values
+def sampled(job, rows, overrides=None):
+    return sample(job.run_file, rows, overrides=overrides).tracer.to_numpy()
 
 
-def test_estimates_are_the_stored_fields_however_the_work_is_cut(done, monkeypatch):
-    monkeypatch.setattr(matching, "SHARD_DATES", 4)
-    monkeypatch.setattr(matching, "_ROWS_A_TASK", 15)
+def test_estimates_are_the_samplers_however_the_work_is_cut(done, monkeypatch):
+    monkeypatch.setattr(matching, "BLOCK_DATES", 4)
+    monkeypatch.setattr(matching, "_OBSERVATIONS_A_TASK", 15)
     before = contents(done.store)
     found = pairs_of(done, against="sondes.csv").query("method == 'pc'")
     assert found.observed.to_numpy() == pytest.approx(sondes()[OZONE].to_numpy())
-    assert found.estimated.to_numpy() == pytest.approx(interpolated(done.results(), sondes()))
+    assert found.estimated.to_numpy() == pytest.approx(sampled(done, sondes()))
     assert contents(done.store) == before
 
 
@@ -83,7 +80,7 @@ def test_the_table_for_people_takes_its_source_from_the_run_file(done, monkeypat
     monkeypatch.chdir(done.folder.parent)
     code, out, _ = command("validate", done.run_file, "--set", "validation.source=sondes.csv")
     monkeypatch.chdir(done.folder)
-    misfit = interpolated(done.results(), sondes()) - sondes()[OZONE]
+    misfit = sampled(done, sondes()) - sondes()[OZONE]
     title, heading, first, *_ = out.splitlines()
     row = dict(zip(heading.split(), first.split(), strict=False))
     assert (code, title) == (0, "Against other observations, at 500 K")
@@ -110,20 +107,17 @@ def test_a_table_with_no_unit_must_look_like_the_run(done):
         pairs_of(done, against="bare.csv")
 
 
-def test_a_column_is_the_weighted_sum_of_its_levels_or_nothing():
-    levels = pd.DataFrame(
-        {
-            "kernel": [0, 0, 1, 1, -1],
-            "theta": [450, 500, 450, 500, 500],
-            "weight": [3, 4, 1, 1, 1],
-            "estimated": [1, 2, 1, np.nan, 5],
-            "time": [0, 0, 1, 1, 2],
-        }
-    ).assign(test="against", method="pc", lat=0, lon=0, value=9, standard_error=1.0)
-    found = matching.joined([levels[::2], levels[1::2]])
-    np.testing.assert_array_equal(found.estimated, [11, np.nan, 5])
-    np.testing.assert_array_equal(found.theta, [np.nan, np.nan, 500])
-    assert found.standard_error[0] == 5
+def test_what_cannot_be_scored_is_counted_and_a_repeat_is_scored_once(done):
+    table = pd.read_csv("sondes.csv")
+    elsewhere = sondes()[:3].assign(theta=490)
+    pd.concat([table, elsewhere, table[20:22]]).to_csv("mixed.csv", index=False)
+    code, out, err = command("validate", "run.toml", "--against", "mixed.csv")
+    outside = len(table) - len(sondes())
+    assert code == 0
+    assert f"leave out {outside + 5} (" in out
+    assert "(490 K): 3; a repeat: 2" in out
+    assert "(490 K): 3" in err
+    assert out.splitlines()[2].split()[2] == str(len(sondes()))
 
 
 def test_what_would_mislead_is_warned_of(done):
@@ -177,9 +171,10 @@ def test_a_withheld_day_is_predicted_by_a_run_that_never_saw_it(done):
 
     table = made_observations()
     table[table.time.dt.day % 2 == 1].to_csv("odd.csv", index=False)
-    done.run(BRIEF | {"store": "odd.zarr", "observations.source": "odd.csv"})
+    odd = BRIEF | {"store": "odd.zarr", "observations.source": "odd.csv"}
+    done.run(odd)
     even = found[(found.test == "days") & (found.method == "pc") & (found.time.dt.day % 2 == 0)]
-    expected = interpolated(done.results(store="odd.zarr"), even)
+    expected = sampled(done, even[["time", "lon", "lat", "theta"]], odd)
     assert even.estimated.to_numpy() == pytest.approx(expected, rel=1e-4)
 
 
@@ -231,5 +226,4 @@ def test_a_real_sonde_meets_a_lone_date_with_and_without_smoothing(job):
     )
     assert plain.observed == pytest.approx(1.9546, rel=0.005)
     assert 1e-3 < abs(smooth.observed - plain.observed) < 0.3
-    field = job.results().tracer.squeeze().interp(lat=plain.lat, lon=plain.lon)
-    assert plain.estimated == pytest.approx(float(field))
+    assert [plain.estimated] == pytest.approx(sampled(job, sonde, day))

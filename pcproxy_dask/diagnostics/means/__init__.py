@@ -1,0 +1,1 @@
+"""Area means of the tracer over bands of latitude and the polar vortices."""

@@ -1,0 +1,1 @@
+"""The tracer at any times, places and levels."""
