@@ -197,6 +197,7 @@ def test_what_netcdf_calls_invalid_is_missing_in_a_file_and_in_memory(tmp_path):
         (2, {"_FillValue": None}),
     ],
 )
+@pytest.mark.slow
 def test_absent_chunks_are_not_data(tmp_path, zarr_format, encoding):
     encoding = {"u": encoding | {"chunks": (1, 3, 7, 12)}}
     PLAIN.to_zarr(tmp_path / "w", zarr_format=zarr_format, encoding=encoding, consolidated=False)
@@ -211,6 +212,7 @@ def test_zarr_2s_fill_of_zero_is_a_wind(tmp_path):
     np.testing.assert_array_equal(opened("w", tmp_path).on_pressure(50).v, dataset.v[:, 1])
 
 
+@pytest.mark.slow
 def test_tar_and_zipped_zarr(tmp_path):
     with tarfile.open(tmp_path / "order.tar.bz2", "w:bz2") as archive:
         for names in (["u", "v"], ["t"]):
@@ -226,6 +228,7 @@ def test_winds_in_a_group(tmp_path):
 
 
 @pytest.mark.parametrize("one_file", [False, True])
+@pytest.mark.slow
 def test_staggered_winds_go_to_the_cells_centres(tmp_path, one_file):
     centres = atmosphere(count=1, step=5, levels=(100.0, 30.0))
     u = centres.u.assign_coords(lon=centres.lon + 2.5).copy()
@@ -253,6 +256,7 @@ def test_grids_of_another_spacing_are_not_taken_for_staggered(tmp_path):
     assert "The grids differ" in refusal("*.nc", tmp_path)
 
 
+@pytest.mark.slow
 def test_temperature_for_profiles_from_hybrid_levels(tmp_path):
     levels, kelvin = opened(saved(tmp_path, hybrid()), tmp_path).temperature_profiles(
         PLAIN.time[1], 90, 30
@@ -262,6 +266,7 @@ def test_temperature_for_profiles_from_hybrid_levels(tmp_path):
 
 
 @pytest.mark.parametrize("edition", [1, 2])
+@pytest.mark.slow
 def test_grib_means_stand_at_their_centres(tmp_path, edition):
     early = PLAIN.isel(time=[1, 2]).assign_coords(time=PLAIN.time.values[:2])
     keys = {"productDefinitionTemplateNumber": 8} if edition == 2 else {}
@@ -270,6 +275,7 @@ def test_grib_means_stand_at_their_centres(tmp_path, edition):
     assert_exact(opened("means", tmp_path), count=2, thetas=[500])
 
 
+@pytest.mark.slow
 def test_grib_on_hybrid_levels(tmp_path):
     edges = np.array([0, 2e3, 4e3, 6e3, 5e3, 0, 0, 0, 0, 0.1])  # at 900 hPa: 30, 50 and 100 between
     keys = {"typeOfLevel": "hybrid", "PVPresent": 1, "pv": edges}

@@ -108,7 +108,7 @@ def test_layout_gives_the_exact_winds(tmp_path, layout):
     np.testing.assert_array_equal(archive.lat, PLAIN.lat)
 
 
-@pytest.mark.parametrize("seeds", [range(8), pytest.param(range(8, 150), marks=pytest.mark.slow)])
+@pytest.mark.parametrize("seeds", [range(4), pytest.param(range(4, 150), marks=pytest.mark.slow)])
 def test_any_layout_gives_the_same_winds_or_names_its_fault(tmp_path, seeds):
     for seed in seeds:
         (tmp_path / str(seed)).mkdir()

@@ -39,19 +39,24 @@ class _Message:
 
 @contextmanager
 def open_local(path: Path, name: str) -> Iterator[list[RawDataset]]:
+    with refusing_damage(name):
+        datasets = _local_datasets(path, name, path.stat().st_size, path.stat().st_mtime_ns)
+    yield datasets
+
+
+@functools.lru_cache(maxsize=16)
+def _local_datasets(path: Path, name: str, size: int, modified: int) -> list[RawDataset]:
+    """Kept while the file is unchanged, as each task opens it anew."""
+
     def field_of(message: _Message) -> bytes:
         with path.open("rb") as file:
             file.seek(message.start)
             return grib_messages.split(file.read(message.stop - message.start))[message.part]
 
-    with refusing_damage(name):
-        messages = _scan(path, path.stat().st_size, path.stat().st_mtime_ns)
-    yield _Fields(name, messages, field_of).datasets()
+    return _Fields(name, _scan(path), field_of).datasets()
 
 
-@functools.lru_cache(maxsize=16)
-def _scan(path: Path, size: int, modified: int) -> list[_Message]:
-    """Every field of a file. Kept while the file is unchanged, as each task opens it anew."""
+def _scan(path: Path) -> list[_Message]:
     codes = grib_messages.eccodes()
     messages = []
     with path.open("rb") as file:
