@@ -22,8 +22,8 @@ class Fit:
 
     def predict(self, terms: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The fitted value and its standard error (point,), given the terms (point, term)."""
-        both = terms @ np.column_stack([self.coefficients, self.covariance_root])
-        return both[:, 0].copy(), np.sqrt(np.einsum("pt,pt->p", both[:, 1:], both[:, 1:]))
+        both = np.vstack([self.coefficients, self.covariance_root.T]) @ terms.T
+        return both[0].copy(), np.sqrt(np.einsum("tp,tp->p", both[1:], both[1:]))
 
     def part(self, terms: slice) -> "Fit":
         """The fit's share in some of its terms."""

@@ -24,10 +24,9 @@ from pcproxy_dask.methods.omitted import Checks, omitted_variance
 from pcproxy_dask.methods.problem import Observations, Problem
 from pcproxy_dask.methods.sampling import carried, sample_series
 from pcproxy_dask.sphere.hemispheres import HemisphereGrid
-from pcproxy_dask.transport.masked import MaskedChain
 from pcproxy_dask.transport.protocol import Chain
 from pcproxy_dask.transport.span import Span
-from pcproxy_dask.transport.triplets import Triplets, working_bytes
+from pcproxy_dask.transport.triplets import Triplets, block_width, working_bytes
 
 Values = dict[str, np.ndarray | float]
 Outcome = tuple[Fit, Checks] | Status
@@ -143,7 +142,9 @@ class PrincipalComponents(Method):
         self, grid: HemisphereGrid, step_days: float, dates: np.ndarray, observation_count: int
     ) -> int:
         fields = self.window_days / step_days + 10
-        fit = (self.components + 1) * int(4 * fields * grid.node_count + 100 * observation_count)
+        fit = (block_width(self.components) + 1) * int(
+            4 * fields * grid.node_count + 100 * observation_count
+        )
         return working_bytes(grid.node_count, self.components) + fit
 
     def reconstruct(
@@ -187,22 +188,39 @@ class PrincipalComponents(Method):
         def step(day: float) -> int:
             return round((day - problem.span.start) / problem.step_days)
 
+        def terms(components: np.ndarray) -> np.ndarray:
+            own = components[:, : self.components]
+            return np.column_stack([own, np.ones_like(own[:, 0])]) if self.constant else own
+
         starts = [day - self._lead for day in windows]
         integrations = [slice(step(day), step(day + self.integration_days)) for day in starts]
-        decomposed = chain
-        if self.hemisphere != "both":
-            decomposed = MaskedChain(chain, own_nodes(problem.grid, self.hemisphere))
-        found = sliding_triplets(decomposed, integrations, self.components, self.tolerance)
+        inside = None if self.hemisphere == "both" else own_nodes(problem.grid, self.hemisphere)
+        pause = self._pause(problem.step_days)
+        found = sliding_triplets(
+            chain, integrations, self.components, self.tolerance, early=pause or 0, inside=inside
+        )
 
-        for (day, seen), triplets in zip(windows.items(), found, strict=True):
+        for (day, seen), maps, triplets in zip(windows.items(), integrations, found, strict=True):
             initial = triplets.right if self.vectors == "right" else triplets.left
-            if self.constant:
-                initial = np.column_stack([initial, np.ones_like(initial[:, 0])])
             window = self.window(day, problem).rounded_out(problem.step_days)
-            opening = chain[step(day - self._lead) : step(window.start)].forward(initial)
+            if pause is None:
+                opening = chain[maps.start : step(window.start)].forward(initial)
+            else:
+                opening = chain[maps.stop - pause : step(window.start)].forward(triplets.carried)
             series = list(carried(chain[step(window.start) : step(window.end)], opening))
             sampled = sample_series(problem.grid, series, window.start, problem.step_days, seen)
-            yield Patterns(triplets, initial, series[step(day) - step(window.start)], sampled)
+            final = series[step(day) - step(window.start)]
+            yield Patterns(triplets, terms(initial), terms(final), terms(sampled))
+
+    def _pause(self, step_days: float) -> int | None:
+        """The maps from where a window opens to the integration's end, if they are few.
+
+        The decomposition carries the right vectors anyway, and can then hand them over there.
+        """
+        opens = Span(-self.window_days / 2, 0).rounded_out(step_days).start
+        days = max(self.integration_days - self._lead - opens, 0)
+        is_worthwhile = self.vectors == "right" and 4 * days <= self.integration_days
+        return round(days / step_days) if is_worthwhile else None
 
     def _fit(self, patterns: list[Patterns], seen: Observations) -> list[Outcome]:
         """Each isentrope's fit, or why it has none. Columns tie some isentropes together."""

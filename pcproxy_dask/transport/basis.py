@@ -1,178 +1,128 @@
-"""An orthonormal basis of float32 vectors, kept as panels (node, WIDTH).
+"""An orthonormal basis, kept as vectors that are fairly independent and a matrix that mixes them.
 
-BLAS takes two to three times as long as the kernels here over matrices so narrow.
+Making the vectors themselves orthonormal would take three times the work.
 """
 
 import numpy as np
 
 from pcproxy_dask.compiled import kernel
-from pcproxy_dask.transport.lanes import WIDTH, load, prefetch, splat, store
+from pcproxy_dask.transport.lanes import WIDTH, aligned
+from pcproxy_dask.transport.panels import combine, inner_products
 
-# A round that shortens no direction by more than this leaves it orthogonal to about 1e-5.
-_TRUSTED = 0.02
-# Directions this much shorter than the panel are lost in the rounding of its Gram matrix.
+_MOST_CANCELLATION = 8.0  # in a mixture; the basis is then orthogonal to about 1e-5
+# Directions this much shorter than their vectors are lost in the rounding of the inner products.
 _RESOLVED = 1e-3
-# What is left of a direction this much shorter than the panel once was is rounding error.
+# What is left of a direction this much shorter than the vectors once were is rounding error.
 _VANISHED = 1e-7
-
-_SUMMED_NODES = 512  # in float32, before the sum moves to float64
-_AHEAD = 128 * WIDTH
+_UNDERFLOW = 1e-30  # a squared length this small has lost its digits, and counts as zero
+_MOST_ROUNDS = 50  # two are usual
 
 
 class Basis:
-    """Every count of vectors that is given or returned is a multiple of `WIDTH`."""
+    """Vectors come and go as `panels`, so every count of them is a multiple of `WIDTH`."""
 
-    def __init__(self, random: np.random.Generator) -> None:
-        self._panels: list[np.ndarray] = []
+    def __init__(self, node_count: int, capacity: int, random: np.random.Generator) -> None:
+        self.panels = aligned(capacity // WIDTH, node_count, WIDTH)
         self._random = random
+        self.clear()
+
+    def clear(self) -> None:
+        self.mixture = np.empty((0, 0))  # (vector, basis vector), upper triangular
+        self._lengths = np.empty(0)
 
     def __len__(self) -> int:
-        return WIDTH * len(self._panels)
+        return len(self.mixture)
 
-    def newest(self, count: int) -> np.ndarray:
-        """The last vectors, as a block (node, count)."""
-        return _joined(self._panels[-count // WIDTH :])
-
-    def extend(self, block: np.ndarray) -> np.ndarray:
-        """Add as many vectors as `block` has, and return its coordinates in the longer basis.
-
-        The block may be overwritten. If it has too few new directions, random ones are added.
-        """
-        coordinates = np.zeros((len(self) + block.shape[1], block.shape[1]))
-        for first in range(0, block.shape[1], WIDTH):
-            columns = slice(first, first + WIDTH)
-            found = self._add(np.require(block[:, columns], np.float32, ["C", "W"]))
-            coordinates[: len(found), columns] = found
-        return coordinates
+    def room(self, count: int) -> np.ndarray:
+        """The panels in which to put so many vectors, before they are added."""
+        return self.panels[len(self) // WIDTH : (len(self) + count) // WIDTH]
 
     def combine(self, coordinates: np.ndarray) -> np.ndarray:
-        """The block (node, vector) with these coordinates along the first basis vectors."""
-        return _joined(self._combinations(coordinates))
+        """The panels that have these coordinates (basis vector, vector)."""
+        return combine(self.panels, self.mixture @ coordinates)
 
-    def shrink(self, coordinates: np.ndarray) -> None:
-        """Replace the first vectors by fewer orthonormal combinations of them."""
-        self._panels[: len(coordinates) // WIDTH] = self._combinations(coordinates)
+    def adopt(self, count: int) -> bool:
+        """Add the vectors in `room` as they are, if they are independent enough."""
+        return self._accept(*self._measure(count)) is not None
 
-    def _combinations(self, coordinates: np.ndarray) -> list[np.ndarray]:
-        panels = []
-        for columns in np.hsplit(coordinates, coordinates.shape[1] // WIDTH):
-            panels.append(np.zeros_like(self._panels[0]))
-            factors = np.ascontiguousarray(columns).reshape(-1, WIDTH, WIDTH)
-            for held, factor in zip(self._panels, factors, strict=False):
-                _multiply_add(held, factor, 1.0, panels[-1])
-        return panels
+    def extend(self, count: int) -> np.ndarray:
+        """Add the vectors in `room`, and return their coordinates in the longer basis.
 
-    def _remove_from(self, panel: np.ndarray) -> np.ndarray:
-        """Subtract what the basis spans, and return its coordinates.
-
-        Most lies along the newest panel. That goes first, so that the rest clean up after it.
+        They may be replaced by others of the same span. If they have too few new directions,
+        random ones are added.
         """
-        overlap = np.empty((len(self._panels), WIDTH, WIDTH))
-        for held, factor in zip(self._panels[::-1], overlap[::-1], strict=True):
-            factor[:] = _inner(held, panel)
-            _multiply_add(held, -factor, 1.0, panel)
-        return overlap.reshape(-1, WIDTH)
+        fresh, old, new = self.room(count), np.zeros((len(self), count)), np.eye(count)
+        for _ in range(_MOST_ROUNDS):  # the vectors given are always: basis @ old + fresh @ new
+            overlap, rest, lengths = self._measure(count)
+            if (triangle := self._accept(overlap, rest, lengths)) is not None:
+                return np.vstack([old + overlap @ new, triangle @ new])
+            shares = lengths * np.linalg.norm(new, axis=1)
+            vanished = shares <= _VANISHED * np.hypot(np.linalg.norm(old), np.linalg.norm(shares))
+            vanished &= new.any(axis=1) | (lengths == 0)  # else it is random already
+            for vector in np.flatnonzero(vanished):
+                noise = self._random.standard_normal(fresh.shape[1]) / np.sqrt(fresh.shape[1])
+                fresh[vector // WIDTH, :, vector % WIDTH], new[vector] = noise, 0
+            if not vanished.any():
+                triangle, inverse = _raised_cholesky(rest, lengths)
+                combine(self.panels, self._orthonormalising(overlap, inverse), out=fresh)
+                old, new = old + overlap @ new, triangle @ new
+        raise ArithmeticError("the vectors cannot be made independent")
 
-    def _add(self, panel: np.ndarray) -> np.ndarray:
-        """Modified Gram–Schmidt, repeated until it can be trusted."""
-        old, new = np.zeros((len(self), WIDTH)), np.eye(WIDTH)
-        while True:  # the panel that was given is always: basis @ old + panel @ new
-            overlap = self._remove_from(panel)
-            triangle, trusted = _normalise(panel, overlap)
-            old, new = old + overlap @ new, triangle @ new
-            coordinates = np.concatenate([old, new])
-            if trusted:
-                self._panels.append(panel)
-                return coordinates
-            shares = np.sqrt(np.diag(_inner(panel, panel))) * np.linalg.norm(new, axis=1)
-            if not np.isfinite(shares).all():
-                raise ValueError("the vectors are not finite")
-            vanished = shares <= _VANISHED * np.linalg.norm(coordinates)
-            noise = self._random.standard_normal((len(panel), vanished.sum()))
-            panel[:, vanished], new[vanished] = noise / np.sqrt(len(panel)), 0
+    def _measure(self, count: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The new vectors' coordinates, the Gram matrix of the rest of them, and their lengths."""
+        held = len(self)
+        products = inner_products(self.panels[: (held + count) // WIDTH], held // WIDTH)
+        if not np.isfinite(products).all():
+            raise ValueError("the vectors are not finite")
+        products[:, products[held:].diagonal() < _UNDERFLOW] = 0
+        overlap = self.mixture.T @ products[:held]
+        return overlap, products[held:] - overlap.T @ overlap, np.sqrt(products[held:].diagonal())
+
+    def _accept(
+        self, overlap: np.ndarray, rest: np.ndarray, lengths: np.ndarray
+    ) -> np.ndarray | None:
+        """Mix the new vectors in, unless too much would cancel. Returns the factor of `rest`."""
+        triangle, inverse = _cholesky(rest)
+        if np.isnan(triangle[-1, -1]):
+            return None
+        columns = self._orthonormalising(overlap, inverse)
+        lengths = np.concatenate([self._lengths, lengths])
+        if not (lengths**2 @ columns**2).max() < _MOST_CANCELLATION**2:
+            return None
+        mixture = np.zeros((len(columns), len(columns)))
+        mixture[: len(self), : len(self)], mixture[:, len(self) :] = self.mixture, columns
+        self.mixture, self._lengths = mixture, lengths
+        return triangle
+
+    def _orthonormalising(self, overlap: np.ndarray, inverse: np.ndarray) -> np.ndarray:
+        """The mixtures of old and new vectors that continue the basis."""
+        return np.concatenate([-self.mixture @ (overlap @ inverse), inverse])
 
 
-def _joined(panels: list[np.ndarray]) -> np.ndarray:
-    return panels[0] if len(panels) == 1 else np.hstack(panels)
+def _raised_cholesky(gram: np.ndarray, lengths: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """With the diagonal raised clear of the rounding of vectors so long."""
+    shift = np.diag((_RESOLVED * lengths) ** 2)
+    while np.isnan((factors := _cholesky(gram + shift))[0][-1, -1]):
+        shift *= 10
+    return factors
 
 
 @kernel
-def _normalise(panel: np.ndarray, overlap: np.ndarray) -> tuple[np.ndarray, bool]:
-    """Divide a panel, which has lost `overlap`, by the Cholesky factor of its Gram matrix.
-
-    Returns the factor, and whether the panel is now orthonormal. If not, the matrix's diagonal
-    was raised first, so that the panel is at least nearer to being so.
-    """
-    gram = _inner(panel, panel)
-    longest, stray, trace = 1e-40, 0.0, 0.0  # all squared
-    for column in range(WIDTH):
-        length = gram[column, column]
-        trace += length
-        for row in range(len(overlap)):
-            length += overlap[row, column] ** 2
-            if row < len(overlap) - WIDTH:
-                stray = max(stray, overlap[row, column] ** 2)
-        longest = max(longest, length)
-    triangle, inverse, growth = _cholesky(gram, 0.0)
-    trusted = growth * max(_TRUSTED**2 * longest, stray) < 1
-    if not trusted:
-        triangle, inverse, _ = _cholesky(gram, _RESOLVED**2 * trace + _VANISHED**2 * longest)
-    _multiply_add(panel, inverse, 0.0, panel)
-    return triangle, trusted
-
-
-@kernel
-def _cholesky(gram: np.ndarray, shift: float) -> tuple[np.ndarray, np.ndarray, float]:
-    """The upper factor, its inverse, and that one's squared norm, which is NaN on a breakdown."""
-    triangle, inverse, growth = np.zeros((WIDTH, WIDTH)), np.zeros((WIDTH, WIDTH)), 0.0
-    for column in range(WIDTH):
+def _cholesky(gram: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The upper factor and its inverse. The factor ends in NaN if there is none."""
+    triangle, inverse = np.zeros(gram.shape), np.zeros(gram.shape)
+    for column in range(len(gram)):
         for row in range(column + 1):
             rest = gram[row, column]
             for above in range(row):
                 rest -= triangle[above, row] * triangle[above, column]
-            triangle[row, column] = (
-                np.sqrt(rest + shift) if row == column else rest / triangle[row, row]
-            )
+            if row < column:
+                triangle[row, column] = rest / triangle[row, row]
+            else:
+                triangle[row, column] = np.sqrt(rest) if rest > 0 else np.nan
         for row in range(column + 1):
             rest = 1.0 if row == column else 0.0
             for left in range(row, column):
                 rest -= inverse[row, left] * triangle[left, column]
             inverse[row, column] = rest / triangle[column, column]
-            growth += inverse[row, column] ** 2
-    return triangle, inverse, growth
-
-
-@kernel
-def _inner(first: np.ndarray, second: np.ndarray) -> np.ndarray:
-    """firstᵀ @ second."""
-    total, part = np.zeros((WIDTH, WIDTH)), np.empty((WIDTH, WIDTH), np.float32)
-    for start in range(0, len(first), _SUMMED_NODES):
-        a = b = c = d = e = f = g = h = splat(0.0)  # named, so that they stay in registers
-        for node in range(start, min(start + _SUMMED_NODES, len(first))):
-            prefetch(first, WIDTH * node + _AHEAD)
-            x, y = first[np.uintp(node)], load(second, WIDTH * node)
-            a, b = a + splat(x[0]) * y, b + splat(x[1]) * y
-            c, d = c + splat(x[2]) * y, d + splat(x[3]) * y
-            e, f = e + splat(x[4]) * y, f + splat(x[5]) * y
-            g, h = g + splat(x[6]) * y, h + splat(x[7]) * y
-        for row, sums in enumerate((a, b, c, d, e, f, g, h)):
-            store(part, WIDTH * row, sums)
-            for column in range(WIDTH):
-                total[row, column] += part[row, column]
-    return total
-
-
-@kernel
-def _multiply_add(panel: np.ndarray, factor: np.ndarray, keep: float, target: np.ndarray) -> None:
-    """target = keep * target + panel @ factor. The target may be the panel."""
-    factor = factor.astype(np.float32)
-    rows = (
-        load(factor, 0), load(factor, 8), load(factor, 16), load(factor, 24),
-        load(factor, 32), load(factor, 40), load(factor, 48), load(factor, 56),
-    )  # fmt: skip
-    for node in range(len(panel)):
-        prefetch(panel, WIDTH * node + _AHEAD)
-        total = splat(keep) * load(target, WIDTH * node)
-        for column in range(WIDTH):
-            total = total + splat(panel[node, column]) * rows[column]
-        store(target, WIDTH * node, total)
+    return triangle, inverse

@@ -1,13 +1,12 @@
 """A chain of maps in memory, applied to blocks of vectors."""
 
-import copy
 from collections.abc import Sequence
 
 import numpy as np
 
 from pcproxy_dask.compiled import inlined, kernel
 from pcproxy_dask.sphere.hemispheres import HemisphereGrid
-from pcproxy_dask.transport.lanes import WIDTH, load, prefetch, splat, store
+from pcproxy_dask.transport.lanes import WIDTH, aligned, load, prefetch, splat, store
 from pcproxy_dask.transport.maps import FRACTION_BITS, LINE_BITS, LINE_MASK, MAP_WORDS, WHOLE_CELL
 
 # Nodes to look ahead. On a busy machine, the kernels would otherwise wait for memory half the time.
@@ -41,8 +40,8 @@ class MapChain:
         return len(self._order)
 
     def __getitem__(self, steps: slice) -> "MapChain":
-        part = copy.copy(self)
-        part._order = self._order[steps]
+        part = object.__new__(MapChain)
+        vars(part).update(vars(self), _order=self._order[steps])
         return part
 
     def forward(self, block: np.ndarray) -> np.ndarray:
@@ -58,8 +57,20 @@ class MapChain:
         if len(self) == 0:
             return columns.reshape(block.shape).copy()
         order = (self._order[::-1] if transposed else self._order).copy()
-        result = np.empty_like(columns)
-        _sweep(_read_only(self._maps), order, _read_only(columns), result, transposed)
+        result = aligned(*columns.shape)
+        maps, columns, count = _read_only(self._maps), _read_only(columns), columns.shape[1]
+        if count == WIDTH:
+            _sweep_panel(maps, order, columns, result, transposed)
+        elif len(order) == 1 and count % WIDTH == 0:  # one map is not worth copying the block for
+            _step(maps[order[0]], columns, result, transposed)
+        else:
+            before, after = aligned(2, self.node_count, WIDTH)
+            for first in range(0, count, WIDTH):
+                if (used := min(WIDTH, count - first)) < WIDTH:
+                    before.fill(0)
+                _copy_lanes(columns, first, before, 0, used)
+                _sweep_panel(maps, order, _read_only(before), after, transposed)
+                _copy_lanes(_read_only(after), 0, result, first, used)
         return result.reshape(block.shape)
 
 
@@ -111,15 +122,18 @@ def _gather(rows: np.ndarray, source: np.ndarray, target: np.ndarray, width: int
 
 
 @inlined
-def _scatter(rows: np.ndarray, source: np.ndarray, target: np.ndarray, width: int) -> None:
-    for at in range(0, len(target), WIDTH):
-        store(target, at, splat(0.0))
+def _scatter(
+    rows: np.ndarray, source: np.ndarray, target: np.ndarray, width: int, wipe: bool
+) -> None:
+    """Add to `target`. To `wipe` the source while it is in cache saves zeroing it later."""
     for node in range(len(rows)):
         _look_ahead(rows, source, target, node, width)
         lower, upper, across, up = _unpack(rows, node)
         for lane in range(0, width, WIDTH):
             below, above = lower * width + lane, upper * width + lane
             whole = load(source, node * width + lane)
+            if wipe:
+                store(source, node * width + lane, splat(0.0))
             right = splat(across) * whole
             left = whole - right
             left_up, right_up = splat(up) * left, splat(up) * right
@@ -129,36 +143,51 @@ def _scatter(rows: np.ndarray, source: np.ndarray, target: np.ndarray, width: in
             store(target, above + width, load(target, above + width) + right_up)
 
 
+@inlined
+def _zero(array: np.ndarray) -> None:
+    for at in range(0, array.size, WIDTH):
+        store(array, at, splat(0.0))
+
+
 @kernel
-def _sweep(
-    maps: np.ndarray, order: np.ndarray, block: np.ndarray, result: np.ndarray, transposed: bool
+def _step(rows: np.ndarray, block: np.ndarray, result: np.ndarray, transposed: bool) -> None:
+    """One map, on any whole number of panels."""
+    if transposed:
+        _zero(result)
+        _scatter(rows, block, result, block.shape[1], False)
+    else:
+        _gather(rows, block, result, block.shape[1])
+
+
+@kernel
+def _sweep_panel(
+    maps: np.ndarray, order: np.ndarray, panel: np.ndarray, result: np.ndarray, transposed: bool
 ) -> None:
-    nodes, count = block.shape
-    if len(order) == 1 and count % WIDTH == 0:  # one map is not worth copying the block for
+    """Eight vectors go through all the maps, so that they stay in cache."""
+    spare = np.empty(result.shape, np.float32)
+    source, target = (result, spare) if len(order) % 2 else (spare, result)
+    if transposed:
+        _zero(source)
+        _scatter(maps[order[0]], panel, source, WIDTH, False)
+        if len(order) > 1:
+            _zero(target)
+    else:
+        _gather(maps[order[0]], panel, source, WIDTH)
+    for step in order[1:]:
         if transposed:
-            _scatter(maps[order[0]], block, result.reshape(-1), count)
+            _scatter(maps[step], source, target, WIDTH, True)
         else:
-            _gather(maps[order[0]], block, result, count)
-        return
-    # Eight vectors at a time go through all the maps, so that they stay in cache.
-    source, target = np.zeros(nodes * WIDTH, np.float32), np.empty(nodes * WIDTH, np.float32)
-    for first in range(0, count, WIDTH):
-        used = min(WIDTH, count - first)
-        for node in range(nodes):
-            if used == WIDTH:
-                store(source, node * WIDTH, load(block, node * count + first))
-            else:
-                for lane in range(used):
-                    source[node * WIDTH + lane] = block[node, first + lane]
-        for step in order:
-            if transposed:
-                _scatter(maps[step], source, target, WIDTH)
-            else:
-                _gather(maps[step], source, target, WIDTH)
-            source, target = target, source
-        for node in range(nodes):
-            if used == WIDTH:
-                store(result, node * count + first, load(source, node * WIDTH))
-            else:
-                for lane in range(used):
-                    result[node, first + lane] = source[node * WIDTH + lane]
+            _gather(maps[step], source, target, WIDTH)
+        source, target = target, source
+
+
+@kernel
+def _copy_lanes(source: np.ndarray, first: int, target: np.ndarray, place: int, count: int) -> None:
+    """Copy so many columns, from number `first` on, to those from `place` on."""
+    for node in range(len(source)):
+        if count == WIDTH:
+            lanes = load(source, node * source.shape[1] + first)
+            store(target, node * target.shape[1] + place, lanes)
+        else:
+            for lane in range(count):
+                target[node, np.uintp(place + lane)] = source[node, np.uintp(first + lane)]

@@ -4,10 +4,12 @@ numba's optimiser does not find these vectors by itself. They are plain LLVM vec
 processor's back end maps to the registers that it has.
 """
 
+import math
 import operator
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
 from llvmlite import ir
 from numba import extending, types
 from numba.core import cgutils
@@ -31,6 +33,14 @@ _LANES = _Lanes()
 register_model(_Lanes)(lambda manager, kind: models.PrimitiveModel(manager, kind, _VECTOR))
 
 
+def aligned(*shape: int) -> np.ndarray:
+    """An empty float32 array whose lanes do not straddle cache lines, as half of NumPy's do."""
+    size = math.prod(shape)
+    spacious = np.empty(size + WIDTH, np.float32)
+    first = -spacious.__array_interface__["data"][0] // 4 % WIDTH
+    return spacious[first : first + size].reshape(shape)
+
+
 def _address(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
     array = context.make_array(signature.args[0])(context, builder, arguments[0])
     return builder.bitcast(builder.gep(array.data, [arguments[1]]), _VECTOR.as_pointer())
@@ -38,6 +48,11 @@ def _address(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
 
 def _shuffle(builder: Any, vector: Any, order: list[int]) -> Any:
     return builder.shuffle_vector(vector, vector, ir.Constant(ir.VectorType(_INDEX, WIDTH), order))
+
+
+def _splat(builder: Any, number: Any) -> Any:
+    first = builder.insert_element(_VECTOR(ir.Undefined), number, _INDEX(0))
+    return _shuffle(builder, first, [0] * WIDTH)
 
 
 @intrinsic
@@ -95,10 +110,21 @@ def splat(typing: Any, number: Any) -> Any:
     """One number in every lane."""
 
     def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        first = builder.insert_element(_VECTOR(ir.Undefined), arguments[0], _INDEX(0))
-        return _shuffle(builder, first, [0] * WIDTH)
+        return _splat(builder, arguments[0])
 
     return _LANES(types.float32), build
+
+
+@intrinsic
+def pick(typing: Any, array: Any, offset: Any) -> Any:
+    """The number at `offset` in every lane. See `load`."""
+
+    def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        address = _address(context, builder, signature, arguments)
+        number = builder.load(builder.bitcast(address, ir.FloatType().as_pointer()))
+        return _splat(builder, number)
+
+    return _LANES(array, types.intp), build
 
 
 @intrinsic

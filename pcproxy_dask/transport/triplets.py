@@ -10,8 +10,8 @@ RESOLVED = 10 * NOISE  # a smaller share than this is not to be believed
 
 _PANEL = 8  # `lanes.WIDTH`, which only numba can import
 _SPARE_VECTORS = 2  # beyond those asked for: they speed convergence and show the gap
-MOST_BLOCKS = 8  # on each side, before a restart
-KEPT_BLOCKS = 3
+_KEPT_SPARES = 16  # vectors beyond a block that outlast a restart, or a move to the next window
+_ADDED_BLOCKS = 5  # between restarts
 
 
 @dataclass(frozen=True)
@@ -21,10 +21,10 @@ class Triplets:
     values: np.ndarray  # (count,)
     left: np.ndarray  # (node, count) float32
     right: np.ndarray  # (node, count) float32
+    carried: np.ndarray  # (node, block_width): `right` and its spares, part of the way through R
     converged: bool
     distinct: bool  # False if the next value ties with the last, so that the vectors are a choice
     passes: int  # products of R or Rᵀ with a block
-    left_block: np.ndarray  # `left` and the spare vectors, from which a neighbour can start
 
     @property
     def resolved(self) -> bool:
@@ -37,6 +37,15 @@ def block_width(count: int) -> int:
     return -(-(count + _SPARE_VECTORS) // _PANEL) * _PANEL
 
 
+def kept_size(count: int) -> int:
+    return block_width(count) + _KEPT_SPARES
+
+
+def basis_size(count: int) -> int:
+    """The most vectors on each side."""
+    return kept_size(count) + _ADDED_BLOCKS * block_width(count)
+
+
 def working_bytes(node_count: int, count: int) -> int:
-    """Peak memory of `leading_triplets`."""
-    return 4 * node_count * block_width(count) * (2 * MOST_BLOCKS + 2 * KEPT_BLOCKS + 6)
+    """Peak memory of `lanczos.sliding_triplets`."""
+    return 4 * node_count * (3 * basis_size(count) + 12 * block_width(count))

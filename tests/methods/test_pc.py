@@ -1,5 +1,5 @@
 from dataclasses import replace
-from functools import cache, partial
+from functools import cache
 
 import numpy as np
 import pytest
@@ -182,9 +182,7 @@ def test_components_that_have_decayed_to_rounding_make_a_singular_fit():
 
 
 def test_failure_to_converge_gives_no_field(monkeypatch):
-    monkeypatch.setattr(
-        lanczos, "leading_triplets", partial(lanczos.leading_triplets, max_passes=3)
-    )
+    monkeypatch.setattr(lanczos, "MAX_PASSES", 3)
     found = estimate(scattered(30))
     assert (found.status, found.values) == (Status.NOT_CONVERGED, {})
 
