@@ -116,9 +116,7 @@ def take_turn(case, index, timed):
     return {
         "a map's weights": abs(matrix - case.matrices[index]).max(),
         "singular values": np.abs(warm[index].values / values - 1).max(),
-        "field, in standard errors": np.max(
-            np.abs(estimate["tracer"] - field) / estimate["standard_error"]
-        ),
+        "field, as a share of its spread": np.abs(estimate["tracer"] - field).max() / field.std(),
     }, values
 
 

@@ -4,6 +4,7 @@
 
 Each sweep is the real `pcproxy run` on a new store, with start-up and every process counted. The
 kernels are compiled beforehand. The winds are the demo's model, drawn anew for each isentrope.
+With `--isentropes 2` it takes about a minute, and start-up weighs five times as much.
 """
 
 import argparse
@@ -150,7 +151,7 @@ def sweep(run_file, workers):
         after.children_user + after.children_system - before.children_user - before.children_system
     )
     wall = time.perf_counter() - began
-    return Cost(wall, cpu, client_cpu, peaks.pop(client.pid), max(peaks.values()))
+    return Cost(wall, cpu, client_cpu, peaks.pop(client.pid), max(peaks.values(), default=0))
 
 
 class InProcess(Runner):
