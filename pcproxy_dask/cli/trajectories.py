@@ -23,6 +23,7 @@ _COLUMNS = {  # heading and format
     "mean_lat": ("mean lat", "{:.2f}"),
     "mean_lon": ("mean lon", "{:.2f}"),
     "spread": ("spread km", "{:.1f}"),
+    "compared_count": ("compared", "{:d}"),
     "ahtd": ("AHTD km", "{:.1f}"),
     "rhtd": ("RHTD", "{:.3f}"),
     "ahtd_schneider": ("Schneider AHTD", "{:.1f}"),

@@ -35,6 +35,7 @@ from pcproxy_dask.sources.tables.workbook import MAX_UNPACKED_BYTES, is_workbook
 
 ParcelSource: TypeAlias = str | Path | pd.DataFrame
 
+_AGE_ROUNDING = pd.Timedelta(minutes=3)  # a tdump file gives ages to a tenth of an hour
 _PARCEL = {"parcel", "trajectory", "traj", "id"}
 # As the R packages openair and splitr name them:
 _ENDPOINT_TIME, _AGE = {"date2", "trajdt"}, {"hourinc", "houralong"}
@@ -45,8 +46,7 @@ def read_starts(source: ParcelSource) -> pd.DataFrame:
     """`lat`, `lon` and any `time`, `pressure` (hPa) or `theta` (K), from a table or tdump file."""
     text, name = _as_text(source, "starts")
     if is_tdump(text):
-        starts = parse_tdump(text, name).attrs["starts"]
-        return pd.DataFrame([start[:3] for start in starts], columns=["time", "lat", "lon"])
+        return _tdump_starts(parse_tdump(text, name))
     table = _table(text, name)
     return _places(table).assign(**_levels(table))
 
@@ -67,6 +67,18 @@ def read_paths(source: ParcelSource | xr.Dataset) -> pd.DataFrame:
         paths = parse_tdump(text, name) if is_tdump(text) else _paths(_table(text, name))
     numbers = pd.factorize(paths.parcel, sort=paths.parcel.dtype.kind == "i")[0] + 1
     return paths[["time", "lat", "lon"]].assign(parcel=numbers)
+
+
+def _tdump_starts(endpoints: pd.DataFrame) -> pd.DataFrame:
+    """The header gives whole hours only; the minutes are those of a parcel's first endpoint."""
+    header = [start[:3] for start in endpoints.attrs["starts"]]
+    starts = pd.DataFrame(header, columns=["time", "lat", "lon"])
+    youngest = endpoints.loc[endpoints.hour.abs().groupby(endpoints.parcel).idxmin()]
+    first = youngest.set_index(youngest.parcel - 1).reindex(starts.index)
+    began = (first.time - pd.to_timedelta(first.hour, "h")).dt.round("min")
+    late = (began - starts.time).abs()
+    is_later = (late < pd.Timedelta(hours=1)) & ((first.hour == 0) | (late > _AGE_ROUNDING))
+    return starts.assign(time=began.where(is_later, starts.time).astype(starts.time.dtype))
 
 
 def _as_text(source: ParcelSource, role: str) -> tuple[str, str]:

@@ -136,3 +136,13 @@ def test_reference_parcels_are_numbered_in_their_own_order():
     assert read_paths(table.assign(id=["z", "a", "m"])).parcel.tolist() == [1, 2, 3]
     with pytest.raises(InputError, match="two places at once"):
         read_paths(table)
+
+
+@pytest.mark.parametrize("ages", [[0, 1, 2], [0, -1, -2], [1, 2]])
+def test_a_start_has_the_minutes_that_the_header_lacks(tmp_path, ages):
+    start = pd.Timestamp("2020-01-01T11:45")
+    rows = {"parcel": 1, "time": start + pd.to_timedelta(ages, "h"), "hour": ages}
+    table = pd.DataFrame(rows | {"lat": 40.0, "lon": 0.0})
+    table.attrs["starts"] = [(start, 40.0, 0.0, 0.0)]
+    write_tdump(table, tmp_path / "tdump")
+    assert read_starts(tmp_path / "tdump").time.tolist() == [start]

@@ -39,6 +39,7 @@ _ATTRIBUTES: dict[str, dict] = {
     "mean_lat": {"long_name": "latitude of the mean trajectory", **_NORTH},
     "mean_lon": {"long_name": "longitude of the mean trajectory", **_EAST},
     "spread": {"long_name": "root-mean-square distance from the mean trajectory", "units": "km"},
+    "compared_count": {"long_name": "parcels compared with the reference", "units": "1"},
     "ahtd": {"long_name": "absolute horizontal transport deviation", "units": "km"},
     "rhtd": {"long_name": "relative horizontal transport deviation", "units": "1"},
     "ahtd_schneider": {"long_name": "AHTD by Eq. 2.23 of Schneider (2017)", "units": "km"},
@@ -68,6 +69,7 @@ def as_dataset(
     by_hour = {"parcel_count": np.sum(~np.isnan(path[..., 0]), axis=1)}
     by_hour |= dict(zip(("mean_lat", "mean_lon"), degrees(centres), strict=True), spread=spread)
     if reference is not None:
+        by_hour["compared_count"] = np.sum(~np.isnan(path[..., 0] + reference[..., 0]), axis=1)
         by_hour |= deviation(path, reference)._asdict()
     lat, lon = degrees(path)
     level = starts.level.iloc[0] if starts.level.nunique() == 1 else ("parcel", starts.level.values)

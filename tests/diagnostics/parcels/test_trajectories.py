@@ -286,3 +286,12 @@ def test_steady_winds_of_another_season_are_warned_of(file):
     with pytest.warns(InputWarning, match="those of 2020-01-01 00:00, far from 1990-01-01"):
         winds = {"source": file, "steady": True}
         trajectories(winds, level="250hPa", start="1990-01-01", hours=1, points=[(0, 0)])
+
+
+def test_the_parcels_compared_are_counted_when_a_reference_ends_early(file, tmp_path):
+    run = ["trajectories", file, *FLAGS, "--json", "--from", "0,0", "--from", "-60,10"]
+    command(*run, "-o", tmp_path / "out.csv")
+    lines = (tmp_path / "out.csv").read_text().splitlines()
+    (tmp_path / "short.csv").write_text("\n".join(lines[:-1]))
+    *_, before, last = json.loads(command(*run, "--reference", tmp_path / "short.csv")[1])
+    assert (before["compared_count"], last["compared_count"], last["parcel_count"]) == (2, 1, 2)
