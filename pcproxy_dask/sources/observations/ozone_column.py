@@ -14,6 +14,8 @@ _LEAST_USUAL = (90, 80, 60, 30, 8)  # and so many elsewhere
 _LOWEST_START = 500  # hPa, for a flight to have seen the whole column
 _WIDEST_GAP = 1.3  # scale heights, likewise
 _HIGH_TOP = 35  # hPa; a header's column may be of a longer flight than one that ends lower
+_TROPOSPHERE, _LEAST_LOW = 400, 0.15  # hPa and mPa; in ppmv the figure there is about 0.04
+_THIN = 200  # DU; ppmv taken for mPa make less
 _FAR, _ODD = 4, 1.5  # ratios to the header's column that are impossible, and doubtful
 
 
@@ -22,6 +24,10 @@ class Stated(NamedTuple):
 
     to_burst: float = np.nan
     total: float = np.nan
+
+
+def may_be_in_ozone_hole(time: np.datetime64, lat: float) -> bool:
+    return bool(lat < -45 and time.astype("datetime64[M]").astype(int) % 12 + 1 >= 8)
 
 
 def column_fault(
@@ -61,4 +67,7 @@ def column_fault(
         return Fault("", f"{finding}; one of them is wrong")
     if total < least_usual and not in_ozone_hole:
         return Fault("", f"{finding}, as only in the Antarctic ozone hole; is the ozone in mPa?")
+    low = partial[pressure >= _TROPOSPHERE]
+    if len(low) > 2 and 0 < np.median(low) < _LEAST_LOW and total < _THIN:
+        return Fault("", f"{finding}, with almost none in the troposphere; is the ozone in ppmv?")
     return None

@@ -10,7 +10,7 @@ from pcproxy_dask.errors import InputError, warn
 from pcproxy_dask.sources.observations.options import ObservationSource
 from pcproxy_dask.sources.observations.result import Reading, Sieve
 from pcproxy_dask.sources.observations.units import conversion, formula
-from pcproxy_dask.sources.tables.headings import simplify
+from pcproxy_dask.sources.quantities import ppmv_by_mass
 from pcproxy_dask.sources.tables.numbers import like_fills
 
 
@@ -37,7 +37,6 @@ LIMITS = {
     "hcl": Limits(-0.01, {0: 0.05}, {0: 0.006}, 5e-6, 36.46),
     "no2": Limits(-0.05, {0: 5}, {1000: 0.03, 2000: 1}, 1e-5, 46.01),
 }
-_AIR = 28.9644  # g/mol
 _ERRORS_ALLOWED = 4  # stated errors by which a value may pass a limit
 _LOWEST_FAINT, _HIGHEST_FAINT = 400, 1000  # K; beyond these a gas may be all but absent
 
@@ -52,6 +51,12 @@ class Sample:
     lat: np.ndarray
     units: str
     place: Callable[[int], str]
+
+
+def molar_mass_of(species: str) -> float | None:
+    """In g/mol, of a known gas."""
+    limits = LIMITS.get(formula(species))
+    return limits.molar_mass if limits else None
 
 
 def drop_impossible(sieve: Sieve, sample: Sample, options: ObservationSource) -> None:
@@ -73,7 +78,8 @@ def drop_impossible(sieve: Sieve, sample: Sample, options: ObservationSource) ->
 
     if (impossible := beyond(limits.lowest, limits.highest)).any():
         fault = f"{_first(sample, impossible)} is impossible for {options.species}"
-        if impossible.sum() > sieve.kept.sum() / 2 and len(np.unique(ppmv[impossible])) > 2:
+        measured = np.unique(ppmv[impossible & ~like_fills(sample.value)])
+        if impossible.sum() > sieve.kept.sum() / 2 and len(measured) > 2:
             raise InputError(
                 f"{fault}, as most of the values are. The unit is probably not {sample.units}: "
                 f"mend it. {_overrule('range')}"
@@ -124,8 +130,7 @@ def warn_of_fills(sample: Sample, kept: np.ndarray) -> None:
 
 
 def _to_ppmv(units: str, limits: Limits) -> float | None:
-    by_mass = simplify(units) in ("kgkg", "kgkg1", "gg", "gg1")
-    return 1e6 * _AIR / limits.molar_mass if by_mass else conversion(units, "ppmv")
+    return ppmv_by_mass(units, limits.molar_mass) or conversion(units, "ppmv")
 
 
 def _on(limit: dict[float, float], theta: np.ndarray) -> np.ndarray:

@@ -130,12 +130,16 @@ def read_profiles(
             )
             return Reading(unreadable={name: message})
         profiles = with_temperature(profiles, temperature)
-    if isinstance(profiles, TableProfiles):  # whose levels were judged one by one
-        return profiles.on_isentropes(name, options, thetas)
-    if "flights" in options.trust and profiles.instrument == FLIGHT:
-        profiles = replace(profiles, instrument=SONDES)  # which nothing takes for a repeat
+    if isinstance(profiles, TableProfiles):
+        reading = profiles.on_isentropes(name, options, thetas)
+        if profiles.is_screened:
+            return reading
+    else:
+        if "flights" in options.trust and profiles.instrument == FLIGHT:
+            profiles = replace(profiles, instrument=SONDES)  # which nothing takes for a repeat
+        reading = from_profiles(profiles, name, options, thetas)
     try:
-        return without_impossible(from_profiles(profiles, name, options, thetas), options)
+        return without_impossible(reading, options)
     except InputError as error:
         return Reading(unreadable={name: str(error)})
 

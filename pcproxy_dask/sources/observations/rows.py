@@ -10,7 +10,6 @@ from pcproxy_dask.sources.observations.instruments import table_instrument
 from pcproxy_dask.sources.observations.options import ObservationSource
 from pcproxy_dask.sources.observations.possible import Sample, drop_impossible, warn_of_fills
 from pcproxy_dask.sources.observations.profiles import KAPPA
-from pcproxy_dask.sources.observations.quantities import in_millipascals, per_cm3
 from pcproxy_dask.sources.observations.result import Reading, Sieve, make_table
 from pcproxy_dask.sources.observations.table_levels import InProfiles, locate, snap
 from pcproxy_dask.sources.observations.table_profiles import (
@@ -25,7 +24,8 @@ from pcproxy_dask.sources.observations.weights import (
     read_weights,
     refuse_as_point,
 )
-from pcproxy_dask.sources.tables.headings import simplify
+from pcproxy_dask.sources.observations.wide import stacked
+from pcproxy_dask.sources.quantities import in_millipascals, per_cm3
 from pcproxy_dask.sources.tables.numbers import LATITUDE, LONGITUDE, read_positions
 from pcproxy_dask.sources.tables.table import Table
 from pcproxy_dask.sources.tables.times import read_times
@@ -33,7 +33,6 @@ from pcproxy_dask.sources.tables.totals import are_totals
 from pcproxy_dask.sources.tables.unit_columns import with_units_in_headings
 
 _INSTRUMENT = ("instrument", "station", "platform", "satellite", "site", "sensor")  # best first
-_MASS_DENSITIES = {"ugm3", "μgm3", "mgm3"}
 _FEW_ISENTROPES = 6  # that are named one by one among the reasons for dropping rows
 
 
@@ -44,8 +43,9 @@ def from_rows(
     if not len(table):
         raise InputError(f"{table.name} has a header but no rows of data.")
     totals = are_totals(table)
-    own = of_species(table.rows(~totals) if totals.any() else table, options.species)
-    others = len(table) - int(totals.sum()) - len(own)
+    table = stacked(table.rows(~totals) if totals.any() else table, options.species)
+    own = of_species(table, options.species)
+    others = len(table) - len(own)
     left_out = +Counter({"row of totals": int(totals.sum()), "another species": others})
     value_heading(own, options.species)
     if not len(own):
@@ -109,7 +109,7 @@ def _points(
             sieve.drop(f"on another isentrope ({other:g} K)", stated == other)
     sieve.drop_outside(values.value, options.above, options.below)
     _screen(table, places, values, theta, options, sieve)
-    is_density = per_cm3(values.units) or simplify(values.units) in _MASS_DENSITIES
+    is_density = per_cm3(values.units, molar_mass=1)  # of any gas
     if (is_density or in_millipascals(values.units)) and "unit" not in options.trust:
         warn(
             f"{table.name} is in {values.units}, which the winds do not conserve as they do a "
@@ -166,7 +166,15 @@ def _profiles(
         theta = temperature * (1000 / pressure) ** KAPPA
     _screen(table, places, values, theta, options, sieve)
     return gather_profiles(
-        table.name, numbers, places, pressure, temperature, values, sieve.kept, sieve.dropped
+        table.name,
+        options.species,
+        numbers,
+        places,
+        pressure,
+        temperature,
+        values,
+        sieve.kept,
+        sieve.dropped,
     )
 
 

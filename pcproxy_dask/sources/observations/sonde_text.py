@@ -9,7 +9,7 @@ from pcproxy_dask.sources.observations import sondes
 from pcproxy_dask.sources.observations.document import Document
 from pcproxy_dask.sources.observations.ozone_column import Stated
 from pcproxy_dask.sources.observations.profiles import Profiles
-from pcproxy_dask.sources.observations.quantities import CELSIUS
+from pcproxy_dask.sources.quantities import CELSIUS
 from pcproxy_dask.sources.tables.headings import simplify
 from pcproxy_dask.sources.tables.numbers import read_numbers, read_positions
 from pcproxy_dask.sources.tables.table import BLANKS, Table, split_rows

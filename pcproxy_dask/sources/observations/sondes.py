@@ -7,10 +7,14 @@ import numpy as np
 
 from pcproxy_dask.errors import InputError
 from pcproxy_dask.sources.observations.document import Document
-from pcproxy_dask.sources.observations.ozone_column import Stated, column_fault
+from pcproxy_dask.sources.observations.ozone_column import (
+    Stated,
+    column_fault,
+    may_be_in_ozone_hole,
+)
 from pcproxy_dask.sources.observations.profiles import Profiles
-from pcproxy_dask.sources.observations.quantities import CELSIUS
 from pcproxy_dask.sources.observations.units import formula
+from pcproxy_dask.sources.quantities import CELSIUS
 from pcproxy_dask.sources.tables.headings import Heading
 from pcproxy_dask.sources.tables.table import Table
 from pcproxy_dask.sources.tables.times import read_times
@@ -100,10 +104,9 @@ def ascent(
     levels = levels[_is_measured(partial[levels])]
     error = np.full(len(partial), np.nan) if partial_error is None else partial_error
     time, lon, lat = (np.array([each]) for each in launch)
-    month = time.astype("datetime64[M]").astype(int)[0] % 12 + 1
     steady = levels[_is_steady(pressure[levels])]
     fault = column_fault(
-        pressure[steady], partial[steady], stated or Stated(), lat[0] < -45 and month >= 8
+        pressure[steady], partial[steady], stated or Stated(), may_be_in_ozone_hole(time[0], lat[0])
     )
     return Profiles(
         "ozonesonde",
@@ -139,6 +142,7 @@ def together(flights: Sequence[Profiles]) -> Profiles:
 def check_units(document: Document, pressure: np.ndarray, temperature: np.ndarray) -> None:
     """Refuse columns in another unit. Distinct values are counted, as a fill is only one."""
     pressures, kelvins = np.unique(pressure[pressure > 0]), np.unique(temperature[temperature > 0])
+    aloft = temperature[_within(pressure, (10, 150))]
     if np.sum(pressures > _PRESSURES[1]) > max(2, len(pressures) / 2):
         finding = f"pressures reach {pressures[-1]:g} hPa, so their unit is perhaps Pa"
     elif np.sum(_within(kelvins - CELSIUS, _TEMPERATURES)) > len(kelvins) / 2:
@@ -149,6 +153,8 @@ def check_units(document: Document, pressure: np.ndarray, temperature: np.ndarra
         _within(pressure, (110, _PRESSURES[1]))
     ):
         finding = "pressures at the ground are about 100 hPa, so their unit is perhaps kPa"
+    elif np.sum(_within(aloft, (290, 370))) > max(2, len(aloft) / 2) and len(set(aloft)) > 2:
+        finding = "temperatures in the stratosphere are over 17 °C, as if they had lost their sign"
     else:
         return
     raise InputError(f"{document.name}: its {finding}. Convert them to the format's own unit.")

@@ -6,7 +6,8 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from pcproxy_dask.errors import InputError
-from pcproxy_dask.sources.observations import quantities, sondes
+from pcproxy_dask.sources import quantities
+from pcproxy_dask.sources.observations import sondes
 from pcproxy_dask.sources.observations.container import Container
 from pcproxy_dask.sources.observations.document import Document
 from pcproxy_dask.sources.observations.profiles import Profiles
@@ -33,6 +34,7 @@ class Layout:
     fill: float = np.nan  # that the product uses without declaring it
     levels_first: bool = False
     is_flight: bool = False  # a sonde's levels, which may each have a time
+    molar_mass: float | None = None  # g/mol, for a value that is stated by mass
 
 
 class Swath:
@@ -144,8 +146,8 @@ class Swath:
         """
         lon, lat = place or map(self.of_profiles, (self.layout.lon, self.layout.lat))
         pressure, temperature = air or self.air()
-        is_density = quantities.per_cm3(self.unit(self.layout.value)) is not None
-        value, error = self._amounts(quantities.per_cm3 if is_density else _in_ppmv)
+        is_density = self._per_cm3(self.unit(self.layout.value)) is not None
+        value, error = self._amounts(self._per_cm3 if is_density else self._in_ppmv)
         if len(pressure) == 1:
             pressure = _without_descent(pressure[0])[None]
         upward = np.argsort(-pressure, axis=1)
@@ -188,6 +190,15 @@ class Swath:
             return value, self.on_levels(error) * np.abs(value) / 100
         return value, self.on_levels(error) * self.convert(error, known)
 
+    def _per_cm3(self, unit: str) -> float | None:
+        return quantities.per_cm3(unit, self.layout.molar_mass)
+
+    def _in_ppmv(self, unit: str) -> float | None:
+        is_fraction = unit.lower() in _FRACTIONS
+        if self.layout.molar_mass:
+            return quantities.ppmv_by_mass("kg/kg" if is_fraction else unit, self.layout.molar_mass)
+        return conversion("ppv" if is_fraction else unit, "ppmv")
+
     def _unknown_unit(self, name: str) -> InputError:
         return InputError(
             f"{self.file.document.name}: the unit '{self.unit(name)}' of {name} is not "
@@ -212,10 +223,6 @@ def _without_descent(pressure: np.ndarray) -> np.ndarray:
         ):
             return np.where(np.arange(len(pressure)) > known[top], np.nan, pressure)
     return pressure
-
-
-def _in_ppmv(unit: str) -> float | None:
-    return conversion("ppv" if unit.lower() in _FRACTIONS else unit, "ppmv")
 
 
 def times_of_days(

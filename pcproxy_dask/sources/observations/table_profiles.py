@@ -10,11 +10,17 @@ import pandas as pd
 
 from pcproxy_dask.errors import InputError
 from pcproxy_dask.sources.observations.options import ObservationSource
-from pcproxy_dask.sources.observations.profiles import KAPPA, Profiles, from_profiles
-from pcproxy_dask.sources.observations.quantities import in_millipascals, per_cm3
+from pcproxy_dask.sources.observations.ozone_column import (
+    Stated,
+    column_fault,
+    may_be_in_ozone_hole,
+)
+from pcproxy_dask.sources.observations.possible import molar_mass_of
+from pcproxy_dask.sources.observations.profiles import KAPPA, Fault, Profiles, from_profiles
 from pcproxy_dask.sources.observations.result import Reading
-from pcproxy_dask.sources.observations.units import conversion
+from pcproxy_dask.sources.observations.units import conversion, formula
 from pcproxy_dask.sources.observations.values import Values
+from pcproxy_dask.sources.quantities import in_millipascals, per_cm3
 from pcproxy_dask.sources.tables.headings import compounds
 from pcproxy_dask.sources.tables.table import Table
 from pcproxy_dask.sphere.geometry import EARTH_RADIUS, angle_between, unit_vectors
@@ -27,6 +33,7 @@ _WHOLE = 0.5  # scale heights, that rows must span to be a profile by themselves
 _DEEP = 0.2  # scale heights, that rows near each other cannot span on one isentrope
 _MOST_CLIMBED = 2.5  # times its depth: an ascent and a descent make 2, and two ascents 3
 _FEW_LEVELS = 100
+_GROUND, _HIGHEST_BURST = 600, 2  # hPa
 _MOST_CELLS = 20_000_000
 
 
@@ -46,6 +53,7 @@ class TableProfiles(Profiles):
     levels: Places  # each (profile, level)
     units: str
     dropped: Counter[str]  # rows
+    is_screened: bool  # a mixing ratio was judged level by level; a density could not be
 
     def on_isentropes(
         self, source: str, options: ObservationSource, thetas: Sequence[float]
@@ -82,6 +90,7 @@ def profile_numbers(table: Table, places: Places, height: np.ndarray) -> np.ndar
 
 def gather_profiles(
     name: str,
+    species: str,
     numbers: np.ndarray,
     places: Places,
     pressure: np.ndarray,
@@ -110,11 +119,14 @@ def gather_profiles(
     def spread(column: np.ndarray) -> np.ndarray:
         return np.where(index >= 0, column[index], np.nan)
 
-    to_mpa, to_density = in_millipascals(values.units), per_cm3(values.units)
+    to_mpa, to_density = (
+        in_millipascals(values.units),
+        per_cm3(values.units, molar_mass_of(species)),
+    )
     factor = to_mpa or to_density or conversion(values.units, "ppmv")
     scale = 10 * to_mpa / pressure if to_mpa else factor or 1.0
     time, lon, lat, instrument = (column[index[:, 0]] for column in places)
-    return TableProfiles(
+    profiles = TableProfiles(
         instrument,
         time,
         lon,
@@ -128,7 +140,24 @@ def gather_profiles(
         levels=Places(*(column[index] for column in places)),
         units=values.units if factor is None else "ppmv",
         dropped=dropped + Counter({"level on a descent": len(rows) - int((index >= 0).sum())}),
+        is_screened=not (to_mpa or to_density),
     )
+    if formula(species) == "o3" and factor and not to_density:
+        return replace(profiles, faults=_column_faults(profiles))
+    return profiles
+
+
+def _column_faults(profiles: Profiles) -> dict[int, Fault]:
+    """Of the profiles that span what a balloon's does. Their values are in ppmv."""
+    top = np.nan_to_num(profiles.pressure, nan=np.inf).min(axis=1)
+    faults = {}
+    for at in np.flatnonzero((profiles.pressure[:, 0] >= _GROUND) & (top >= _HIGHEST_BURST)):
+        known = ~np.isnan(profiles.pressure[at])
+        pressure, ppmv = profiles.pressure[at, known], profiles.value[at, known]
+        in_hole = may_be_in_ozone_hole(profiles.time[at], profiles.lat[at])
+        if fault := column_fault(pressure, ppmv * pressure / 10, Stated(), in_hole):
+            faults[int(at)] = fault
+    return faults
 
 
 def _codes(*columns: np.ndarray) -> np.ndarray:

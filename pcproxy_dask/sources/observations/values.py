@@ -21,6 +21,7 @@ from pcproxy_dask.sources.tables.numbers import read_numbers, without_fills
 from pcproxy_dask.sources.tables.table import MISSING, Table
 
 _VALUE = {"value", "tracer", "vmr", "mixingratio", "volumemixingratio", "concentration"}
+_OTHER_VALUE = {"val", "obsvalue", "observedvalue", "measuredvalue", "samplemeasurement"}
 _AMOUNT = {"column", "partialcolumn", "partialpressure", "numberdensity", "density", "mpa"}
 _AMOUNT |= {"molefraction", "conc"}
 _SPECIES = {"variable", "var", "parameter", "param", "gas", "molecule", "tracer", "compound"}
@@ -32,6 +33,7 @@ _DECLARED_FILL = re.compile(  # not "missing values: 3", which is a count
     r"((?:-\d+|9\d{2,}|99|(?<!s: )0)(?:\.\d+)?)(?![\d%])"
 )
 _QUALIFIES = re.compile(r"(?:o3|ozone|qc|qa|quality)?(?:flag|qc|valid)|(?P<scale>scalefactor)")
+_RATIO = r"\b(?:pp[mbt]v?|[nu]?mol/mol)\b"
 _MOST_KINDS = 1000  # of names in a column of species
 
 
@@ -93,7 +95,7 @@ def value_heading(table: Table, species: str) -> Heading:
     ratios = [h for h in table.headings if h.key in names and conversion(h.unit, "ppmv")]
     if len(ratios) == 1:  # beside the same in mPa, say
         table = table.without(*(h for h in table.headings if h.unit and h not in ratios))
-    for keys in (names, compounds(names, _VALUE), _VALUE, _other_names(names) | {"val"}):
+    for keys in (names, compounds(names, _VALUE), _VALUE, _other_names(names) | _OTHER_VALUE):
         if heading := table.find(keys):
             return replace(heading, unit="mPa") if heading.key.endswith("mpa") else heading
     raise InputError(
@@ -140,13 +142,21 @@ def _with_units(table: Table, heading: Heading, units: np.ndarray) -> Table:
     return replace(table, headings=[renamed if h == heading else h for h in table.headings])
 
 
+def _unit_in_title(table: Table, species: str) -> str:
+    """From "Units: ppbv" or "ozone in ppbv", if the title names no other mixing ratio."""
+    named = {usual_spelling(word) for word in re.findall(_RATIO, table.title, re.IGNORECASE)}
+    own = "|".join(map(re.escape, species_names(species)))
+    stated = rf"\b(?:units?|{own})\b(?: [a-z ]{{0,30}}in |[ :=,;(\[]{{1,9}}){_RATIO}"
+    return named.pop() if len(named) == 1 and re.search(stated, table.title, re.IGNORECASE) else ""
+
+
 def _units(
     table: Table, heading: Heading, options: ObservationSource, given: np.ndarray
 ) -> tuple[str, np.ndarray | float]:
     """The values' one unit, and each row's factor into it. Several mixing ratios become ppmv."""
     own = compounds(species_names(options.species) | {heading.key}, _UNIT)
     column = table.find(own) or table.find(_UNIT)
-    usual = usual_spelling(heading.unit or options.units)
+    usual = usual_spelling(heading.unit or _unit_in_title(table, options.species) or options.units)
     if column is None:
         return usual, 1.0
     cells = table.text(column)

@@ -8,8 +8,8 @@ import numpy as np
 from pcproxy_dask.errors import InputError, warn
 from pcproxy_dask.sources.observations.options import ObservationSource
 from pcproxy_dask.sources.observations.possible import LIMITS
-from pcproxy_dask.sources.observations.quantities import in_hectopascals
 from pcproxy_dask.sources.observations.units import conversion, formula
+from pcproxy_dask.sources.quantities import in_hectopascals
 from pcproxy_dask.sources.tables.headings import Heading, simplify
 from pcproxy_dask.sources.tables.levels import theta_heading
 from pcproxy_dask.sources.tables.numbers import read_numbers, without_fills

@@ -70,11 +70,21 @@ def parse_dates(table: Table, heading: Heading, cells: np.ndarray, order: str | 
             return times
     parts = [_take_apart(cell) for cell in spelled]
     good = np.array([part is not None for part in parts])
-    table.require(heading, good, "is not a date and time. Write it as 2005-01-23 12:30:00.")
+    if not good.all():
+        table.require(heading, good, _why_unread(spelled[int(good.argmin())]))
     numbers = np.array(parts, float)
     dates = _resolve(table, heading, numbers[:, :3].astype(int), numbers[:, 3] == 1, order)
     times[given] = after(dates, numbers[:, 4])
     return times
+
+
+def _why_unread(cell: str) -> str:
+    rest, _, zone = cell.rpartition(" ")
+    if re.fullmatch("[A-Z]{1,4}T", zone) and _take_apart(rest):
+        return f"has its time in {zone}, a name that may mean several zones. Give the time in UTC."
+    advice = ", or name its epoch in the heading, as in 'time (seconds since 1970-01-01)'"
+    is_number = re.fullmatch(r"[\d.]+", cell)
+    return f"is not a date and time. Write it as 2005-01-23 12:30:00{advice if is_number else ''}."
 
 
 def _take_apart(cell: str) -> tuple[int, int, int, bool, float] | None:

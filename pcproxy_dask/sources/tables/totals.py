@@ -11,6 +11,7 @@ _SUMMARY = re.compile(
     r"|min(?:imum)?|max(?:imum)?|summe|gesamt|mittelwert|somme|moyenne|totale|σ)"
     r"(?: ?[(\[].{0,40})? ?[:.]?"
 )
+_NUMBER = re.compile(r"[-+−]?\.?\d")
 _SAMPLE_ROWS = 200
 _LEADING = 3  # columns in which the word may stand
 
@@ -31,7 +32,9 @@ def are_totals(table: Table) -> np.ndarray:
     if not worded.any() or worded.all():
         return np.zeros(len(table), bool)
     data = table.cells[~worded][:_SAMPLE_ROWS]
-    numeric = np.array([all(map(re.compile(r"[-+−]?\.?\d").match, cells)) for cells in data.T])
-    lacking = (table.cells[worded][:, numeric] == "").any(axis=1) | (table.widths[worded] < 0)
+    numbers = np.array([sum(bool(_NUMBER.match(cell)) for cell in cells) for cells in data.T])
+    numeric = (numbers > 0) & (numbers == (data != "").sum(axis=0))
+    always = numbers == len(data)
+    lacking = (table.cells[worded][:, always] == "").any(axis=1) | (table.widths[worded] < 0)
     worded[worded] = numeric[column[worded]] | lacking
     return worded

@@ -7,7 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from pcproxy_dask.errors import InputError
-from pcproxy_dask.sources.observations import quantities, sondes
+from pcproxy_dask.sources import quantities
+from pcproxy_dask.sources.observations import sondes
 from pcproxy_dask.sources.observations.ames_header import Declared, Records, format_index
 from pcproxy_dask.sources.observations.document import Document
 from pcproxy_dask.sources.observations.ozone_column import Stated

@@ -1,21 +1,27 @@
 """Files in the convention of the HARP toolkit, which converts many instruments' own."""
 
 import re
+from dataclasses import replace
 
 import numpy as np
 
 from pcproxy_dask.errors import InputError, warn
+from pcproxy_dask.sources.gridded.units import factor
 from pcproxy_dask.sources.observations.container import Container
 from pcproxy_dask.sources.observations.formats import ace_fts, geoms
+from pcproxy_dask.sources.observations.possible import molar_mass_of
 from pcproxy_dask.sources.observations.profiles import Profiles
 from pcproxy_dask.sources.observations.swath import Layout, Swath
 from pcproxy_dask.sources.observations.units import conversion, formula
+from pcproxy_dask.sources.tables.dates import after
 
+_BY_MASS = ("mass_mixing_ratio", "mass_mixing_ratio_dry_air", "density")
 _QUANTITIES = (  # in order of preference
     "volume_mixing_ratio",
     "volume_mixing_ratio_dry_air",
     "partial_pressure",
     "number_density",
+    *_BY_MASS,
 )
 _VARIABLE = re.compile(rf"([A-Za-z0-9]+)_({'|'.join(_QUANTITIES)})")
 _INSTRUMENTS = {  # by the name of the product that was converted
@@ -61,12 +67,26 @@ def read(file: Container, species: str) -> Profiles:
             good &= _is_valid(swath, f"{name}_validity", instrument)
     if swath.layout.is_flight:
         return swath.flights(swath.times(), good)
-    return swath.profiles(instrument, swath.times(), good)
+    return swath.profiles(instrument, _middle_times(swath), good)
+
+
+def _middle_times(swath: Swath) -> np.ndarray:
+    """A station measures for hours, and may give only the start with the stop or the length."""
+    times, file = swath.times(), swath.file
+    if swath.layout.time == "datetime" or swath.layout.lat == "latitude":
+        return times
+    if "datetime_stop" in file:
+        stops = Swath(file, replace(swath.layout, time="datetime_stop")).times()
+        return np.where(np.isnat(stops), times, times + (stops - times) / 2)
+    if "datetime_length" in file:
+        length = swath.convert("datetime_length", lambda unit: factor(unit, "s"))
+        return after(times, np.nan_to_num(swath.of_profiles("datetime_length")) * length / 2)
+    return times
 
 
 def _layout(file: Container, value: str) -> Layout:
     at_station = "latitude" not in file and "sensor_latitude" in file
-    error = f"{value}_uncertainty"
+    error, (gas, _, quantity) = f"{value}_uncertainty", value.partition("_")
     return Layout(
         time="datetime" if "datetime" in file else "datetime_start",
         value=value,
@@ -74,6 +94,7 @@ def _layout(file: Container, value: str) -> Layout:
         lon="sensor_longitude" if at_station else "longitude",
         lat="sensor_latitude" if at_station else "latitude",
         is_flight=value.lower() == "o3_partial_pressure",
+        molar_mass=molar_mass_of(gas) if quantity in _BY_MASS else None,
     )
 
 

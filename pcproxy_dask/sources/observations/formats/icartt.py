@@ -8,7 +8,8 @@ from typing import Self
 import numpy as np
 
 from pcproxy_dask.errors import InputError
-from pcproxy_dask.sources.observations import quantities, sondes
+from pcproxy_dask.sources import quantities
+from pcproxy_dask.sources.observations import sondes
 from pcproxy_dask.sources.observations.ames_header import Records, format_index
 from pcproxy_dask.sources.observations.document import Document
 from pcproxy_dask.sources.observations.profiles import Profiles
