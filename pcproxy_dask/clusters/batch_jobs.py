@@ -1,6 +1,7 @@
 """One SLURM or PBS job of workers: its script, and whether it is still there."""
 
 import os
+import re
 import shlex
 import subprocess
 import sys
@@ -17,6 +18,13 @@ JOB_NAME = "pcproxy"
 SUBMIT = {"slurm": "sbatch", "pbs": "qsub"}
 LIST = {"slurm": "squeue", "pbs": "qstat"}
 
+_RIVALS = {  # options that ask for the same thing; sbatch refuses --mem beside --mem-per-cpu
+    "slurm": (
+        *("--mem|--mem-per-cpu|--mem-per-gpu", "-c|--cpus-per-task|--cpus-per-gpu"),
+        *("-p|--partition", "-A|--account", "-t|--time", "-n|--ntasks", "-J|--job-name"),
+    ),
+    "pbs": ("-l ?(?:select|nodes|ncpus|mem)", "-l ?walltime", "-q", "-A", "-N"),
+}
 _LONGEST_MARGIN = 300  # s between a worker's retirement and its job's wall time
 _ANSWER_SECONDS = 60
 
@@ -52,6 +60,7 @@ def new_job(settings: ClusterSettings, scheduler: str, name: str, extra: Sequenc
         job_script_prologue=[*exports, *settings.setup],
         worker_extra_args=[shlex.quote(argument) for argument in arguments],
     )
+    job.job_header = _without_overruled(job.job_header, settings)
     job.submit_command = shlex.join([SUBMIT[settings.kind], *_log_options(settings)])
     return job
 
@@ -75,6 +84,18 @@ def ended(kind: str, job_ids: Collection[str]) -> set[str]:
     rows = [line.split() for line in reply.stdout.splitlines() if line.strip()]
     # TORQUE lists a job for a while after its end, with C as its state.
     return set(job_ids) - {row[0].partition(".")[0] for row in rows if row[4:5] != ["C"]}
+
+
+def _without_overruled(header: str, settings: ClusterSettings) -> str:
+    """Less each of our lines that one of the user's directives asks for in its own way."""
+    theirs = [_bare(line) for line in settings.directives]
+    rivals = [re.compile(rf"(?<![\w-])(?:{names})(?![a-z-])") for names in _RIVALS[settings.kind]]
+    overruled = [rival for rival in rivals if any(map(rival.search, theirs))]
+    return "\n".join(
+        line
+        for line in header.split("\n")
+        if _bare(line) in theirs or not any(rival.match(_bare(line)) for rival in overruled)
+    )
 
 
 def _bare(directive: str) -> str:

@@ -84,6 +84,25 @@ def test_a_job_asks_for_what_the_table_says_and_retires_in_time(kind, lines):
     assert f"--lifetime {26 * 3600 - 300}s" in script
 
 
+@pytest.mark.parametrize(
+    ("kind", "directive", "gone"),
+    [
+        ("slurm", "--mem-per-cpu=4G", ["--mem=1G"]),
+        ("slurm", "#SBATCH --qos=long --partition big", ["-p short"]),
+        ("slurm", "--mem-bind=local --time-min=10", []),
+        ("pbs", "-l nodes=1:ppn=4", ["-l select=1:ncpus=1:mem=1024MB"]),
+    ],
+)
+def test_a_directive_replaces_the_line_that_asks_for_the_same(kind, directive, gone):
+    def lines(*directives):
+        keys = {"workers": 1, "memory": "1 GiB", "queue": "short", "directives": directives}
+        header = new_job(ClusterSettings(kind=kind, **keys), "tls://127.0.0.1:1", "job0").job_header
+        return {line.partition(" ")[2] for line in header.splitlines()}
+
+    assert lines() - lines(directive) == set(gone)
+    assert lines(directive) - lines() == {directive.removeprefix("#SBATCH ")}
+
+
 @pytest.mark.parametrize("kind", ["slurm", "pbs"])
 def test_awkward_paths_stay_text_in_a_job(kind, tmp_path, monkeypatch):
     folder = tmp_path / AWKWARD
