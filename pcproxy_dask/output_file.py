@@ -47,6 +47,6 @@ def optional_output(
 def _names(given: object, base: Path, file: Path) -> bool:
     if not isinstance(given, str | os.PathLike):
         return False
-    pattern = str(typed_path(given))
-    matches = [pattern, *glob.glob(pattern, root_dir=base, recursive=True)]  # noqa: PTH207
+    pattern = str(typed_path(os.path.expandvars(given)))
+    matches = [typed_path(given), pattern, *glob.glob(pattern, root_dir=base, recursive=True)]  # noqa: PTH207
     return any(file.is_relative_to((base / match).resolve()) for match in matches)

@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 from pcproxy_dask.errors import InputError
-from pcproxy_dask.paths import typed_path
+from pcproxy_dask.paths import setting_path
 from pcproxy_dask.sources.fetching.catalog import find_entry
 from pcproxy_dask.sources.fetching.redaction import redact
 from pcproxy_dask.store.claim import claimed
@@ -40,6 +40,10 @@ def source_identity(sources: Sequence[str], base: Path) -> list[str]:
     def identity(source: str) -> str:
         entry = find_entry(source, base)
         address = entry.address if entry else source
-        return redact(address) if "://" in address else str((base / typed_path(address)).resolve())
+        return (
+            redact(address)
+            if "://" in address
+            else str((base / setting_path(address, base)).resolve())
+        )
 
     return sorted(set(map(identity, sources)))

@@ -7,7 +7,7 @@ from typing import Annotated, Literal, Self
 from pydantic import AfterValidator, BeforeValidator, Field, field_validator, model_validator
 
 from pcproxy_dask.options import Options
-from pcproxy_dask.paths import typed_path
+from pcproxy_dask.paths import setting_path
 
 _BATCH_KEYS = {
     *("memory", "adaptive", "workers_per_job", "walltime", "queue", "account"),
@@ -144,7 +144,9 @@ class ClusterSettings(Options):
         """These settings with their relative paths started at `base`."""
         paths = {key: getattr(self, key) for key in _OWN_KEYS[self.kind] if key in _PATH_KEYS}
         return self.model_copy(
-            update={key: str(base / typed_path(path)) for key, path in paths.items() if path}
+            update={
+                key: str(base / setting_path(path, base)) for key, path in paths.items() if path
+            }
         )
 
     def chosen(self, workers: int | None, scheduler: str | None) -> "ClusterSettings":

@@ -15,7 +15,7 @@ from typing import TYPE_CHECKING, Any, Literal
 import numpy as np
 
 from pcproxy_dask.errors import InputError, RunError, import_extra
-from pcproxy_dask.paths import typed_path
+from pcproxy_dask.paths import setting_path
 from pcproxy_dask.sources.fetching.redaction import redact
 from pcproxy_dask.store import disk
 from pcproxy_dask.store.retries import is_storage_fault, patiently
@@ -49,7 +49,7 @@ class Store:
     def at(cls, address: str, base: Path, options: Mapping[str, Any] | None = None) -> "Store":
         address = address.removeprefix("file://")
         if "://" not in address:
-            address = str((base / typed_path(address)).resolve())
+            address = str((base / setting_path(address, base)).resolve())
         return cls(address.rstrip("/") or "/", options or {})
 
     def __repr__(self) -> str:

@@ -16,7 +16,7 @@ from urllib.parse import unquote, urlsplit
 import numpy as np
 
 from pcproxy_dask.errors import InputError
-from pcproxy_dask.paths import typed_path
+from pcproxy_dask.paths import setting_path
 from pcproxy_dask.sources.fetching.catalog import entry_files, find_entry
 from pcproxy_dask.sources.fetching.entry import Entry
 from pcproxy_dask.sources.fetching.failures import check_hint, pointing_to_check
@@ -196,7 +196,7 @@ def _expand_path(source: str, base: Path) -> list[SourceFile]:
     text = unquote(urlsplit(source).path) if source.startswith("file://") else source
     if not text.strip():
         raise InputError("A source is empty. Give a catalog name, a path, a glob or a URL.")
-    path = typed_path(text)
+    path = setting_path(text, base)
     try:
         matches = _match_paths(path, base)
         files = [_local_file(file) for match in matches for file in _walk(match)]
