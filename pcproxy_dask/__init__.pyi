@@ -7,10 +7,10 @@ from .api.results import open_results as open_results
 from .api.results import status as status
 from .api.runs import plan as plan
 from .api.runs import run as run
+from .api.transport import lyapunov as lyapunov
+from .api.transport import transport_operator as transport_operator
 from .api.validate import validate as validate
 from .demo.run import run_demo as run_demo
-from .diagnostics.lyapunov import lyapunov as lyapunov
-from .diagnostics.operator import transport_operator as transport_operator
 from .diagnostics.parcels.trajectories import trajectories as trajectories
 from .diagnostics.spectral import spectral as spectral
 from .errors import InputError as InputError

@@ -29,7 +29,7 @@ def lyapunov(
     assignments: Assignments = None,
 ) -> None:
     """Print the transport's singular values against time, their exponents and lifetimes."""
-    from pcproxy_dask.diagnostics.lyapunov import lyapunov as measure
+    from pcproxy_dask.api.transport import lyapunov as measure
 
     found = measure(
         run_file, overrides(assignments), days=days, workers=workers, scheduler=scheduler

@@ -12,7 +12,7 @@ from pcproxy_dask.errors import InputError, warn
 from pcproxy_dask.methods.pc import PrincipalComponents
 from pcproxy_dask.pipeline.memory import TaskMemory, check_memory
 from pcproxy_dask.pipeline.problem import StoredIsentrope
-from pcproxy_dask.settings.tables import Overrides, RunFile, Settings, load_settings
+from pcproxy_dask.settings.tables import Settings
 from pcproxy_dask.transport.lyapunov import Spectrum, exponents, lifetimes, measure_spectrum
 from pcproxy_dask.transport.maps import map_bytes
 from pcproxy_dask.transport.span import Span
@@ -24,22 +24,8 @@ _MOST_DAYS = 3660
 _MOST_LENGTHS = 30
 
 
-def lyapunov(
-    run_file: RunFile,
-    overrides: Overrides = None,
-    *,
-    days: float | None = None,
-    workers: int | None = None,
-    scheduler: str | None = None,
-    progress: bool = True,
-) -> xr.Dataset:
-    """Singular values against integration time, their exponents and lifetimes, on each isentrope.
-
-    The integrations begin where `pc`'s first does. The longest lasts `days`; by default it reaches
-    the run's `end`, or a year. There are `pc.components` components. The dataset also holds the
-    tracer correlations of Mills (2024, section 4.1). The other arguments are those of `run`.
-    """
-    settings = load_settings(run_file, {**(overrides or {}), "methods": ["pc"]})
+def spectrum_of(settings: Settings, runner: Runner, days: float | None) -> xr.Dataset:
+    """For settings whose one method is `pc`. `pcproxy_dask.lyapunov` describes the result."""
     (pc,) = settings.methods
     assert isinstance(pc, PrincipalComponents)
     span = _period(settings, pc, days)
@@ -49,15 +35,13 @@ def lyapunov(
     grid, held = settings.grid, 1 if settings.tables.winds.steady else steps
     memory = TaskMemory(map_bytes(grid) * held, working_bytes(grid.node_count, pc.components))
 
-    cluster = settings.tables.cluster
-    with Runner(cluster, workers=workers, scheduler=scheduler, progress=progress) as runner:
-        check_memory(_PURPOSE, memory, runner.task_memory())
-        with stored_maps(settings, runner, span, _PURPOSE) as motion:
-            tasks = [
-                Task(_measure, motion.isentrope(theta), span, lengths, pc.components)
-                for theta in settings.thetas
-            ]
-            found = dict(runner.run("spectrum", tasks, len(tasks)))
+    check_memory(_PURPOSE, memory, runner.task_memory())
+    with stored_maps(settings, runner, span, _PURPOSE) as motion:
+        tasks = [
+            Task(_measure, motion.isentrope(theta), span, lengths, pc.components)
+            for theta in settings.thetas
+        ]
+        found = dict(runner.run("spectrum", tasks, len(tasks)))
     return _as_dataset(settings, span, lengths, [found[theta] for theta in settings.thetas])
 
 

@@ -17,7 +17,7 @@ from pcproxy_dask.pipeline.coverage import Coverage
 from pcproxy_dask.pipeline.memory import TaskMemory, team_size
 from pcproxy_dask.pipeline.motion import Motion
 from pcproxy_dask.pipeline.wind_ingest import WIND, WindIngest
-from pcproxy_dask.settings.tables import Overrides, RunFile, Settings, load_settings
+from pcproxy_dask.settings.tables import Settings
 from pcproxy_dask.sphere.geometry import lat_lon
 from pcproxy_dask.store.claim import claimed
 from pcproxy_dask.store.maps import MapArray
@@ -26,29 +26,18 @@ from pcproxy_dask.transport.protocol import Chain
 from pcproxy_dask.transport.span import Span
 
 
-def transport_operator(
-    run_file: RunFile, overrides: Overrides = None, *, progress: bool = True
-) -> tuple[LinearOperator, pd.DataFrame]:
-    """The transport from the run's `start` to its `end` on its one isentrope, and the grid's nodes.
-
-    The operator acts on values at the nodes, whose `lat`, `lon` and `area` (steradians) are the
-    table's columns. Maps that the store lacks are built first. A chain that is too large for one
-    worker, or `cluster.workers_per_chain`, keeps the maps on workers until the operator is dropped.
-    """
-    settings = load_settings(run_file, overrides)
+def operator_of(settings: Settings, runner: Runner) -> tuple[LinearOperator, pd.DataFrame]:
+    """The transport from the first date to the last, and the table of the grid's nodes."""
     if len(settings.thetas) > 1:
         raise InputError("An operator is for one isentrope. Choose it, as in {'theta': 500}.")
     (theta,) = settings.thetas
     span = _span(settings)
     steps = 1 if settings.tables.winds.steady else len(span.steps(settings.clock.step_days))
     needed = TaskMemory(chain=map_bytes(settings.grid) * steps, rest=0)
-    with Runner(settings.tables.cluster, progress=progress) as runner:
-        size = team_size("The operator", needed, runner)
-        with stored_maps(settings, runner, span, "The operator") as motion:
-            maps = motion.isentrope(theta).maps
-            chain = (
-                _spread(maps, theta, span, size, runner) if size > 1 else maps.chain(theta, span)
-            )
+    size = team_size("The operator", needed, runner)
+    with stored_maps(settings, runner, span, "The operator") as motion:
+        maps = motion.isentrope(theta).maps
+        chain = _spread(maps, theta, span, size, runner) if size > 1 else maps.chain(theta, span)
     operator = LinearOperator(
         (chain.node_count, chain.node_count),
         matvec=chain.forward,
