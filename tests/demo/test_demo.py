@@ -51,7 +51,7 @@ def test_the_notebook_runs_and_the_demo_then_finds_its_work_done(tmp_path, clien
     shown = [
         output.get("data", {}) for cell in notebook.cells for output in cell.get("outputs", [])
     ]
-    plots = sum(cell.source.count("pcproxy.plot_") for cell in notebook.cells)
+    plots = sum(len(re.findall(r"pcproxy\.plot_|plt\.show", c.source)) for c in notebook.cells)
     assert sum("image/png" in data for data in shown) == plots > 0
     assert "application/vnd.holoviews_exec.v0+json" in shown[-1]  # the dashboard
 
