@@ -56,16 +56,17 @@ def in_place(fields, **at):
 
 
 def score_flat_twin(run_file):
-    found = pcproxy.sample(run_file, DATA / "twin" / "sondes.csv")
-    row("`twin`: sondes", found.tracer - found.ozone, found.standard_error)
-    at = found.assign(lon=found.lon % 360).to_xarray()
+    """The sondes are few. The limb sounder, which this run has not seen, is a sharper test."""
     fields = pcproxy.open_results(run_file)[["tracer", "standard_error"]].squeeze().load()
-    plain = in_place(fields, time=at.time, lat=at.lat, lon=at.lon)
-    row(
-        "`twin`: sondes, interpolated at a fixed place",
-        plain.tracer - at.ozone,
-        plain.standard_error,
-    )
+    limb = pd.read_csv(DATA / "twin" / "limb.csv.gz").query("abs(lat) > 50")
+    sondes = pd.read_csv(DATA / "twin" / "sondes.csv").assign(error=0.0)
+    for name, table in {"sondes": sondes, "limb, poleward of 50°": limb}.items():
+        table = table.assign(time=pd.to_datetime(table.time).dt.tz_localize(None))
+        found = pcproxy.sample(run_file, table).query("status == 'ok'")
+        at = found.assign(lon=found.lon % 360).to_xarray()
+        plain = in_place(fields, time=at.time, lat=at.lat, lon=at.lon)
+        for label, each in {f"`twin`: {name}": at, "The same at a fixed place": plain}.items():
+            row(label, each.tracer - at.ozone, np.hypot(each.standard_error, at.error))
 
 
 def score_samples(run_file):

@@ -76,6 +76,7 @@ def test_exports_pass_the_cf_checker_in_any_unit_with_two_instruments(planted, h
     table.to_csv("n2o.csv", index=False)
     other = {"store": "n2o.zarr", "observations.source": "n2o.csv", "observations.species": "N2O"}
     other |= {"methods": "kriging", "kriging.margin_days": 1, "grid.size": 12, "theta": [450, 500]}
+    other |= {"update.revise_days": 1} if size else {}
     planted.run(other)
     paths = [export("run.toml", "plain.nc", overrides=other)]
     paths += [export("run.toml", "levels.nc", overrides=other, pressure=60, column=bool(size))]
@@ -83,7 +84,9 @@ def test_exports_pass_the_cf_checker_in_any_unit_with_two_instruments(planted, h
     for path in paths:
         passed, failed = ComplianceChecker.run_checker(str(path), ["cf:1.10"], 0, "strict")
         assert (passed, failed) == (True, False)
+    assert set(xr.load_dataset("plain.nc").instrument.values) == {"east", "wëst"}
     if size:
+        assert "final" in xr.load_dataset("levels.nc")
         column = xr.load_dataset("levels.nc").column.sel(lat=0).mean()
         depth = pressure(450, 0) - pressure(500, 0)
         assert column == pytest.approx(0.789 * 3 * size * depth, rel=0.1)

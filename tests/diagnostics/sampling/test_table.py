@@ -129,6 +129,40 @@ def test_winds_that_did_not_make_the_results_are_not_used(planted):
     assert "at a fixed place" in str(caught[-1].message)
 
 
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore::pcproxy_dask.InputWarning")
+@pytest.mark.filterwarnings("error:.*no longer holds")
+@pytest.mark.parametrize(
+    "settings",
+    [
+        {"transport_store": "shared.zarr"},
+        {"update.revise_days": 1},
+        {"winds.steady": True},
+        {"classic.proxy": "pv"},
+    ],
+    ids=str,
+)
+def test_every_kind_of_store_answers_when_its_inputs_are_gone(planted, settings):
+    settings = settings | {"store": "other.zarr", "grid.size": 12}
+    planted.run(settings | {"end": "2001-01-13"})
+    planted.run(settings)
+    longer = settings | {"end": "2001-01-16"}  # than has been run
+    given = pd.concat([points(pressure=60, time=[day]) for day in (NOON, "2001-01-15")])
+
+    def answers():
+        return (
+            sample("run.toml", given, overrides=longer),
+            average("run.toml", "vortex-south", overrides=longer),
+        )
+
+    answers()
+    Path("winds.nc").unlink()
+    sampled, means = answers()
+    assert list(sampled.status) == ["ok", "no field: not computed"]
+    assert list(means.status) == ["ok"] * 9 + ["no field: not computed"] * 6
+    assert means.attrs["vortex"] == "potential vorticity"
+
+
 @pytest.mark.parametrize(
     ("flags", "message"),
     [
