@@ -2,6 +2,7 @@
 
 import shutil
 from dataclasses import dataclass
+from pathlib import Path
 
 import numpy as np
 import xarray as xr
@@ -103,6 +104,12 @@ def plant(job, *, with_draws=True, failed=()):
             if (theta, str(settings.clock.time(own.day))[:10]) in failed:
                 planted[-1] = Estimate(own.day, theta, Status.NOT_CONVERGED, 9)
         outline.shelf.write_estimates(segment["stamp"], theta, planted)
+
+
+def first_release(folder):
+    """The run file of a store of all five methods, as the first release wrote it."""
+    shutil.unpack_archive(Path(__file__).parents[1] / "stores" / "format-1.zip", folder)
+    return folder / "run.toml"
 
 
 def copied(job, folder):

@@ -8,6 +8,7 @@ import numpy as np
 import xarray as xr
 
 from pcproxy_dask.diagnostics.exporting.derived import Derived
+from pcproxy_dask.methods.interface import INSTRUMENT
 
 _BOOKKEEPING = ("layout", "date_count")
 _PACKED = {"zlib": True, "complevel": 1}
@@ -37,6 +38,9 @@ def _write_dataset(result: xr.Dataset, path: Path, group: str | None) -> None:
     result = _as_cf(result.drop_encoding())
     encoding: dict = {name: {"_FillValue": None} for name in result.coords}
     encoding["time"] |= {"units": "seconds since 1970-01-01", "dtype": "float64"}
+    if INSTRUMENT in result.coords:  # CF allows no strings as a coordinate variable, but labels
+        result = result.assign_coords({INSTRUMENT: result[INSTRUMENT].astype(object)})
+        encoding[INSTRUMENT]["dtype"] = "S1"
     for name, variable in result.data_vars.items():
         if "lat" in variable.dims:
             encoding[name] = _PACKED | {"chunksizes": (1, 1, *variable.shape[2:])}

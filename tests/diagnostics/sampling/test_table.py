@@ -1,6 +1,5 @@
 import re
 import shutil
-import zipfile
 from pathlib import Path
 
 import numpy as np
@@ -11,7 +10,7 @@ import xarray as xr
 from pcproxy_dask import InputWarning, average, export, sample, validate
 from pcproxy_dask.store.claim import claimed
 from pcproxy_dask.store.store import Store
-from tests.diagnostics.known import plant, pressure, tracer
+from tests.diagnostics.known import first_release, plant, pressure, tracer
 from tests.job import command, contents
 
 NOON = "2001-01-12T12:00"
@@ -185,9 +184,7 @@ def test_refusals(planted, flags, message):
 
 @pytest.mark.parametrize("method", [None, "inversion", "pc"])
 def test_a_store_of_the_first_release_answers_without_correlated_errors(tmp_path, method):
-    with zipfile.ZipFile(Path(__file__).parents[2] / "stores" / "format-1.zip") as archive:
-        archive.extractall(tmp_path)
-    run_file, name = tmp_path / "run.toml", method or "kriging"
+    run_file, name = first_release(tmp_path), method or "kriging"
     expected = xr.load_dataset(tmp_path / f"expected-{name}.nc").isel(time=1, theta=1)
     given = expected[["tracer", "standard_error"]].to_dataframe().reset_index()
     found = sample(run_file, given[["time", "lon", "lat", "theta"]], method=method)
