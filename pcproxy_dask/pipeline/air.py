@@ -128,7 +128,7 @@ class Air:
     def _own_winds(self) -> StoredSurfaces | None:
         """The stored winds whose checksums are those that the results record."""
         entries = list(filter(self.outline.covers, self.outline.entries.values()))
-        times = defaultdict(list)
+        times = defaultdict[float, list[int]](list)
         for entry in entries:
             for theta in entry["thetas"]:
                 times[theta] += entry["inputs"]["winds"][:2]

@@ -64,7 +64,7 @@ class Derived:
 
     @property
     def fields(self) -> dict[str, Field]:
-        species, fields = self.tracer.species, {}
+        species, fields = self.tracer.species, dict[str, Field]()
         if self.pressures:
             named = {"long_name": species, "units": self.tracer.units or "unknown"}
             note = "Linear in log pressure between isentropes, and missing outside them."

@@ -50,17 +50,20 @@ class VortexOf(NamedTuple):
 
 
 def parse_regions(given: Regions) -> list[Band | VortexOf]:
-    several = [given] if isinstance(given, str) or not isinstance(given, Iterable) else list(given)
+    several: list[object] = [given]
+    if isinstance(given, Iterable) and not isinstance(given, str):
+        several = list(given)
     if several and all(isinstance(each, Real) for each in several):
-        several = [several]  # type: ignore[list-item]
+        several = [several]
     if not several:
         raise InputError("Name a region: vortex-south, vortex-north, globe, or LAT1,LAT2.")
     return list(dict.fromkeys(map(_parse, several)))
 
 
 def _parse(region: object) -> Band | VortexOf:
-    is_pair = isinstance(region, Iterable) and not isinstance(region, str)
-    text = ",".join(map(str, region)) if is_pair else str(region)  # type: ignore[call-overload]
+    text = str(region)
+    if isinstance(region, Iterable) and not isinstance(region, str):
+        text = ",".join(map(str, region))
     name = "".join(text.split()).lower().replace("_", "-").replace("−", "-")
     if name in _VORTICES:
         return VortexOf(name, _VORTICES[name])

@@ -62,7 +62,7 @@ class Vortices:
         if self.vorticity:
             yield from (self.vorticity.at([theta], day, GRID.points)[0] for day in days)
             return
-        for period, together in groupby(days, lambda day: day // _RESTART_DAYS):
+        for period, together in groupby(days, lambda day: int(day // _RESTART_DAYS)):
             now = max(period * _RESTART_DAYS - SPIN_UP_DAYS, self.winds.record.start)
             tracer = lat_lon(GRID.points)[0]
             for day in together:

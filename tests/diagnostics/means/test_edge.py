@@ -1,10 +1,17 @@
+from pathlib import Path
+
 import numpy as np
 import pytest
 
 from pcproxy_dask.diagnostics.means.edge import GRID, find_vortex
 from pcproxy_dask.diagnostics.means.vortices import Vortices
+from pcproxy_dask.pipeline.surfaces import SourceSurfaces
+from pcproxy_dask.settings.tables import WindSettings
+from pcproxy_dask.sources.winds.archive import open_archive
 from pcproxy_dask.sphere.geometry import angle_between, unit_vectors
-from tests.diagnostics.known import held_winds
+from pcproxy_dask.transport.span import Span
+from tests.diagnostics.known import CLOCK, held_winds
+from tests.shared_data import shared
 
 
 def swirl(centre, radius, speed):
@@ -37,6 +44,22 @@ def test_a_weak_or_easterly_jet_is_no_vortex(speed):
 def test_solid_body_rotation_has_no_edge():
     velocity = 60 * np.cross([0, 0, 1], GRID.points)
     assert [find_vortex(GRID.points[:, 2], velocity, pole) for pole in (1, -1)] == [None, None]
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("theta", [450, 500, 600])
+def test_real_winds_of_january_have_an_arctic_vortex_and_no_antarctic_one(theta):
+    options = WindSettings(source=str(shared("reanalysis/ncep-r1-2022")))
+    times = np.array(["2022-01-01", "2022-01-05"], "datetime64[s]")
+    archive, days = open_archive(options, Path(), *times), CLOCK.days(times)
+    winds, vorticity = (
+        SourceSurfaces(CLOCK, Span(*days), archive, fields, options)
+        for fields in (("u", "v"), ("pv",))
+    )
+    for found in Vortices(winds, vorticity).on(theta, days):
+        print(theta, found[1].edge, found[1].wind)
+        assert found[-1] is None
+        assert 58 < found[1].edge < 75
 
 
 @pytest.mark.slow
