@@ -98,12 +98,15 @@ def twin(scratch: Path) -> None:
 
     winds.to_netcdf(scratch / "winds.nc")
     table.to_csv(scratch / "observations.csv", index=False)
-    whole = run(scratch, store="whole.zarr")["kriging"].load(scheduler="synchronous")
-    nightly = slice(first_night - 9 * DAY, final.time.values[-1])  # made final by an update
-    for name, results in {"nightly": final, "one run": whole}.items():
-        print(f"{name}: {scores(results.sel(time=nightly))}")
-        change = results.tracer.diff("time").sel(time=nightly).std(("lat", "lon"))
-        print(f"  daily change {float(change.mean()):.3f}, at most {float(change.max()):.3f}")
+    whole = run(scratch, store="whole.zarr", end="1998-11-17")["kriging"].load(
+        scheduler="synchronous"
+    )
+    for name, results in {"nightly": final, "one run": whole.sel(time=final.time)}.items():
+        later = results.sel(time=slice(first_night - 9 * DAY, None))
+        change = results.tracer.diff("time").std(("lat", "lon")).sel(time=later.time)
+        print(f"{name}, all final dates: {scores(results)}")
+        print(f"  the {later.sizes['time']} that an update made final: {scores(later)}")
+        print(f"  their change in a day: {change.mean():.3f} ppmv, at most {change.max():.3f}")
 
 
 def scores(results: xr.Dataset) -> str:
