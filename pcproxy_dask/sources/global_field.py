@@ -34,6 +34,7 @@ Selection = Mapping[str, object]
 
 _AS_IT_SAYS = Reading()
 _FILL = 1e30  # beyond this, a value is a fill that the file does not declare
+_SMALL_FILLS = np.array([-99.9, -999, -999.9, -999.99, -9999, 9999, -32768], np.float32)
 _USUAL_FILLS = np.array([1e15, 1e20], np.float32)
 
 
@@ -232,10 +233,20 @@ def _checked(field: xr.DataArray, label: str) -> xr.DataArray:
     values, lat, lon = in_order(field.values[None])[0], in_order.grid.lat, in_order.grid.lon
     size = np.abs(values.astype(float)).clip(max=_FILL)
     is_fill = ~(size < _FILL) | np.isin(size.astype(np.float32), _USUAL_FILLS)
+    for fill in _SMALL_FILLS:  # each counts only if it lies far beyond the rest
+        same = values.astype(np.float32) == fill
+        if same.any() and abs(fill) > 2 * size[~same & ~is_fill].max(initial=0):
+            is_fill |= same
     if len(missing := np.argwhere(is_fill)):
         raise InputError(
             f"{label} has {len(missing):,} missing values, the first at latitude "
             f"{lat[missing[0, 0]]:g}, longitude {lon[missing[0, 1]]:g}. Spherical harmonics need a "
             "value everywhere: fill them in first."
+        )
+    others = values[values != 0]
+    if values.size > others.size > values.size / 2 and others.min() > np.ptp(others) / 4 > 0:
+        warn(
+            f"{label} is exactly 0 at {values.size - others.size:,} points, far from its other "
+            "values. They may be missing values that it does not declare, as in the polar night."
         )
     return xr.DataArray(values.astype(float), {"lat": lat, "lon": lon}, attrs=field.attrs)

@@ -214,3 +214,13 @@ def test_a_date_is_selected_by_its_meaning(tmp_path, calendar):
     for source in (tmp_path / "days.nc", xr.load_dataset(tmp_path / "days.nc")):
         for wanted, day in (("2000-01-1", 0.5), ("2000-1-10 12:00", 9.5)):
             assert read_global_field(source, None, {"time": wanted}).mean() == day
+
+
+def test_fills_that_are_not_declared():
+    field = xr.DataArray(
+        300.0 + np.arange(9).reshape(3, 3), {"lat": [-90, 0, 90], "lon": [0, 120, 240]}
+    )
+    with pytest.raises(InputError, match="1 missing values"):
+        read_global_field(field.where(field > 300, -999), None, {})
+    with pytest.warns(InputWarning, match="exactly 0 at 3 points"):
+        read_global_field(field.where(field.lat < 90, 0), None, {})

@@ -20,7 +20,14 @@ from pcproxy_dask.sources.gridded.units import factor
 
 REAL_CALENDARS = ("standard", "gregorian", "proleptic_gregorian")
 WITHOUT_LEAP_DAYS = ("noleap", "365_day")
-FILL_ATTRIBUTES = ("_FillValue", "missing_value", "fmissing_value", "missing_data")
+FILL_ATTRIBUTES = (
+    "_FillValue",
+    "missing_value",
+    "fmissing_value",
+    "missing_data",
+    "fill_value",
+    "missing",
+)
 
 MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 _MONTHS_IN = {"month": 1, "mon": 1, "calendar_month": 1, "year": 12, "yr": 12, "calendar_year": 12}
@@ -31,6 +38,7 @@ _MOMENT = re.compile(
     r"(?: ?(?P<sign>[-+ ])(?P<east>\d\d?)(?::?(?P<part>\d\d))?)?",
     re.ASCII,
 )
+_USUAL_FILLS = (-32768, -9999, 9999, -999, -99.9, -99)
 _LONGEST_SECONDS = 4e11  # from an epoch: 12,000 years
 
 
@@ -50,6 +58,16 @@ def numbers_in(attributes: Mapping[str, Any], key: str, label: str) -> np.ndarra
         raise InputError(
             f"{label} has {key} = {value!r}, which is not a number. Mend the attribute."
         ) from None
+
+
+def fills_in(attributes: Mapping[str, Any], key: str, label: str) -> list[float]:
+    """Attributes that CF does not define may hold words, which mark nothing."""
+    try:
+        return numbers_in(attributes, key, label).tolist()
+    except InputError:
+        if key in FILL_ATTRIBUTES[:2]:
+            raise
+        return []
 
 
 def packing(attributes: Mapping[str, Any], label: str) -> tuple[Any, Any]:
@@ -78,7 +96,7 @@ class Decoder:
     label: str
     attributes: dict[str, Any]  # as xarray is to see them
     other_fills: np.ndarray  # xarray warns of a second, and may round the data before it compares
-    unwritten: float | None  # a default fill that is also a value, unless it fills a whole map
+    blanks: np.ndarray  # fills that are not declared, and so are values unless they fill a map
     valid: tuple[float, float] | None  # of the stored numbers; xarray does not look
     precision: float  # the step between packed values
     reading: Reading
@@ -106,17 +124,22 @@ class Decoder:
             attributes["_Unsigned"] = str(meant.kind == "u").lower()
 
         trusted = "valid_range" in reading.trust
-        fills = [fill for key in FILL_ATTRIBUTES for fill in numbers_in(given, key, label).tolist()]
+        fills = [fill for key in FILL_ATTRIBUTES for fill in fills_in(given, key, label)]
         unwritten = None if "_FillValue" in given or trusted else default_fill(dtype)
         if dtype.itemsize > 1 and "_Unsigned" not in attributes:
             fills, unwritten = [*fills, unwritten], None
+        scale, offset = packing(given, label)
+        if dtype.kind in "iu" and (scale, offset) != (1, 0):  # a missing_value may be unpacked
+            stated = numbers_in(given, "missing_value", label)
+            stated = stated[np.abs(stated) >= 99] if stated.dtype.kind == "f" else stated[:0]
+            fills += np.rint((stated[np.abs(stated) < 1e4] - offset) / scale).tolist()
         fills = [fill for fill in fills if fill is not None and abs(fill) < ignored_from]
         stored_fills = _as_stored(fills, dtype, meant)
         valid = None if trusted else _valid_range(given, meant, label)
+        blanks = _as_stored([] if trusted else [*_USUAL_FILLS, unwritten or -9999], dtype, meant)
         if stored_fills.size and np.can_cast(dtype, np.float32):
             attributes["_FillValue"], stored_fills = stored_fills[0], stored_fills[1:]
 
-        scale, offset = packing(given, label)
         precision = abs(float(scale)) if scale != 1 else 0.0
         if conversion:
             precision *= conversion[0]
@@ -126,7 +149,7 @@ class Decoder:
             kind = np.result_type(scale, offset)
             scale, offset = np.array([scale, offset], kind if kind.kind == "f" else float)
             attributes |= {"scale_factor": scale, "add_offset": offset}
-        return cls(label, attributes, stored_fills, unwritten, valid, precision, reading)
+        return cls(label, attributes, stored_fills, blanks, valid, precision, reading)
 
     def __call__(self, stored: np.ndarray, dtype: type = np.float32) -> np.ndarray:
         """A new array of the same shape."""
@@ -143,8 +166,11 @@ class Decoder:
             values = values.astype(dtype, order="C", copy=copy).reshape(stored.shape)
         for fill in self.other_fills:
             values[stored == fill] = np.nan
-        if self.unwritten and stored.ndim > 1:
-            values[(stored == self.unwritten).all(axis=(-2, -1))] = np.nan
+        if stored.ndim > 1 and stored.size:
+            for blank in self.blanks[
+                (stored[..., :1, :1].reshape(-1, 1) == self.blanks).any(axis=0)
+            ]:
+                values[(stored == blank).all(axis=(-2, -1))] = np.nan
         if self.valid:
             self._mask_invalid(values, stored, *self.valid)
         return values
@@ -218,7 +244,7 @@ def axis_values(stored: np.ndarray, attributes: Mapping[str, Any], label: str) -
     if not numbers_in(kept, "_FillValue", label).all():  # no axis does without zero
         kept["_FillValue"] = np.nan
     if kept.keys().isdisjoint(("scale_factor", "add_offset", "_Unsigned")):
-        declared = [fill for key in FILL_ATTRIBUTES for fill in numbers_in(kept, key, label)]
+        declared = [fill for key in FILL_ATTRIBUTES for fill in fills_in(kept, key, label)]
         values = stored.astype(float)
         for fill in filter(None, (*declared, default_fill(stored.dtype))):
             values[values == fill] = np.nan
@@ -233,6 +259,7 @@ def parse_moment(text: str) -> tuple[list[int], float]:
     cftime drops, without a word, whatever it does not expect, such as an hour with no minutes.
     """
     text = " ".join(text.lower().split())
+    text = re.sub(r"^(\d{8})(\d\d|\d{4}|\d{6})$", r"\1t\2", text)
     if named := re.match(r"(?:(\d\d?)[- ])?([a-z]{3})[a-z]*[- ](\d{4})", text, re.ASCII):
         month = MONTHS.index(named[2]) + 1 if named[2] in MONTHS else 0
         text = f"{named[3]}-{month}-{named[1] or 1}{text[named.end() :]}"
@@ -331,7 +358,7 @@ def _later(parts: list[int], shift: float, seconds: np.ndarray, calendar: str) -
     year, month, day, hour, minute = [*parts, *(1, 1, 1, 0, 0)[len(parts) :]]
     unit = f"seconds since {year}-{month}-{day} {hour}:{minute}:0"
     with warnings.catch_warnings(action="ignore", category=cftime.CFWarning):
-        zero = True if year <= 0 else None  # climatologies count from a year that never was
+        zero = True if year == 0 else None  # climatologies count from a year that never was
         dates = cftime.num2date(np.rint(seconds + shift), unit, calendar, has_year_zero=zero)
     return [date.isoformat() for date in dates]
 

@@ -70,7 +70,9 @@ def read_levels(
         values, unit = _hectopascals(raw, terms["p0"]).flat[0] * np.exp(-values), "hPa"
     elif "level" not in reading.units:
         words = " ".join([key, raw.text(key, "standard_name"), raw.text(key, "long_name")])
-        if terms or re.search(_MODEL_LEVEL, words.lower()):
+        feels_ground = "hybm" in raw.variables and dim in raw.variables["hybm"].dims
+        feels_ground = feels_ground and bool(values_of(raw, "hybm").any())
+        if terms or feels_ground or re.search(_MODEL_LEVEL, words.lower()):
             return _model_levels(raw, key, dim, values)
     unit = unit or _evident_unit(raw, key, values)
     hectopascals = None if unit == "K" else factor(unit, "hPa")
@@ -159,11 +161,11 @@ def _hybrid(raw: RawDataset, key: str, dim: str | None, labels: np.ndarray) -> n
 
 def _at_levels(table: np.ndarray, labels: np.ndarray, edges: bool) -> np.ndarray | None:
     """Coefficients that have a dimension of their own, and so may cover more than the levels."""
-    table = table[np.argsort(table @ [1, 1000], kind="stable")]  # from the top down
     if edges:
         table = (table[1:] + table[:-1]) / 2
     if np.isin(labels, np.arange(1, len(table) + 1)).all():
         return table[labels.astype(int) - 1]
+    table = table[np.argsort(table @ [1, 1000], kind="stable")]  # from the top down
     return table[labels.argsort().argsort()] if len(table) == labels.size else None
 
 

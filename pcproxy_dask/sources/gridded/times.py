@@ -17,7 +17,7 @@ HOUR = np.timedelta64(3600, "s")
 DAY = 24 * HOUR
 EPOCH = np.datetime64(0, "s")
 
-_LEAD = r"step|forecast_(period|time\d*|hour)|lead_?(time)?|prediction_timedelta|f(cst_)?hour"
+_LEAD = r"step|forecast_(period|time\d*|hour)|fhr|lead_?(time)?|prediction_timedelta|f(cst_)?hour"
 _UNREADABLE = (ValueError, OverflowError, TypeError, KeyError)
 
 
@@ -86,9 +86,10 @@ def _centred(
 
     stamps = times.stamps
     methods = raw.text(name, "cell_methods").lower()
-    method = re.search(rf"(?:time\w*|\b{re.escape(key.lower())}) *: *(?:\w+: *)*(\w+)", methods)
-    if method and method[1] in ("point", "instantaneous"):
+    found = re.search(rf"(?:time\w*|\b{re.escape(key.lower())}) *: *(?:\w+: *)*(\w+)", methods)
+    if found and found[1] in ("point", "instantaneous"):
         return times
+    method = bool(found) or raw.text(name, "GRIB_stepType").startswith("avg")  # cfgrib's way
     period = _stated_period(raw, name, key)
     is_mean = bool(method or period or raw.text(name, "statistic").startswith("Mean"))
     if bounds is not None and ((bounds[:, 0] <= stamps) & (stamps <= bounds[:, 1])).all():
@@ -160,6 +161,8 @@ def _with_lead(times: Times, raw: RawDataset, name: str, key: str) -> Times:
     else:  # NCL keeps a single one in attributes
         lead = cf.numbers_in(raw.variables[name].attrs, "forecast_time", raw.label(name))[:1]
         dims, unit = [], raw.text(name, "forecast_time_units")
+    if not unit and leads and re.search("hour|hr", leads[0]):
+        unit = "hours"
     crossed = bool(dims) and dims[0] not in times.dims
     is_valid_time = not (begins or crossed) and (dims or raw.text(key, "standard_name") == "time")
     if is_valid_time or not (crossed or lead.any()):

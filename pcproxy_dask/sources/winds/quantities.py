@@ -30,7 +30,7 @@ def _wind(letter: str, direction: str, along: str, axis: str, code: int) -> _Kin
     return _Kind(
         f"{direction} wind",
         f"{direction}_wind",
-        rf"{letter}(a|{letter}|_?wi?nd|_?grd|.component_of_wind.*|_velocity)?|var{code}"
+        rf"{letter}(a|{letter}|comp|m1|a_\w*plev\w*|_?wi?nd|_?grd|.component_of_wind.*|_velocity)?|var{code}"
         rf"|({along}|{direction}|{axis})_wind",
         rf"({along}|{direction}|{letter}.component of)[ _]wind( component)?"
         rf"|{letter}.(wind|velocity)",
@@ -46,7 +46,7 @@ _KINDS: dict[Quantity, _Kind] = {
     "temperature": _Kind(
         "temperature",
         "air_temperature",
-        r"t|ta|tt|air|temp|tmp|var130|(air_)?temperature(_isobaric)?",
+        r"t|ta|ta_\w*plev\w*|tt|tm1|air|(air_)?temp|tmp|var130|(air_)?temperature(_isobaric)?",
         r"(air[ _])?temperature",
         "K",
         "degC",
@@ -93,7 +93,7 @@ DESCRIPTIONS = {quantity: kind.description for quantity, kind in _KINDS.items()}
 
 # What GrADS, NCL and NCAR's JRA-3Q add to a name to say on which kind of level it is.
 _SUFFIX = (
-    r"_?prs|_(gds\d+|\d+)_(isbl|thel|hybl|hybr|sigl).*|_p\d+_l10[0457](_.*)?"
+    r"_?prs|_l100|_(gds\d+|\d+)_(isbl|thel|hybl|hybr|sigl).*|_p\d+_l10[0457](_.*)?"
     r"|-(pres|theta|isentrop|hyb)-.*"
 )
 _NUMBERED = 3  # the rank of a name such as UGRD_50mb, which counts only if it gives a level

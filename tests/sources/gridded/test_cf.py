@@ -133,3 +133,8 @@ def test_an_index_with_impossible_numbers():
 def test_udunits_prints_nothing(capfd):
     assert conversion("1e999 m", "m/s") is None
     assert not capfd.readouterr().err
+
+
+def test_a_missing_value_in_unpacked_units():
+    found = decoded(np.array([-9900, 5], "i2"), scale_factor=0.01, missing_value=-99.0)
+    np.testing.assert_allclose(found, [np.nan, 0.05])

@@ -113,6 +113,16 @@ READ = {
         lambda name, level: f"{name.upper()}{level:03}", long_name="It at {} mbar pressure surface"
     ),
     "hybrid levels": hybrid,
+    "the same, numbered upward": lambda: (
+        hybrid()
+        .isel(nhym=slice(None, None, -1))
+        .assign_coords(level=("level", [4, 3, 2], {"long_name": "hybrid"}))
+    ),
+    "Julian days": lambda: timed(2451910.5 + HOURS / 24, units="days since -4713-01-01 12:00"),
+    "GEFS's step": lambda: timed(HOURS - 12, standard_name="forecast_reference_time").assign_coords(
+        fhr=12
+    ),
+    "GFDL's names": lambda: PLAIN.rename(u="ucomp", v="vcomp", t="temp"),
     "coordinates at every point": meshed,
     "coordinates in radians": lambda: PLAIN.assign_coords(
         {axis: (axis, np.radians(PLAIN[axis].values), {"units": "radians"}) for axis in DIMS[2:]}
@@ -130,6 +140,13 @@ def test_it_gives_the_exact_winds_at_the_right_times(tmp_path, kind):
 ROTATED = ((), 0, {"grid_mapping_name": "rotated_latitude_longitude"})
 REFUSED = {
     "set mean_hours = 6": lambda: as_means(PLAIN),
+    "no bounds say": lambda: PLAIN.assign(u=PLAIN.u.assign_attrs(GRIB_stepType="avg")),
+    "hybrid or sigma coordinate": lambda: PLAIN.assign(
+        hyam=PLAIN.level / 2e3, hybm=PLAIN.level / 2e3
+    ),
+    "meets missing values": lambda: PLAIN.assign(
+        u=PLAIN.u.where(PLAIN.time > PLAIN.time[0], -99.9)
+    ),
     "rotated pole": lambda: PLAIN.assign(pole=ROTATED),
     "curvilinear": lambda: PLAIN.assign(
         nav_lat=(PLAIN.lat / 2 + PLAIN.lon / 30).assign_attrs(units="degrees_north")

@@ -62,7 +62,7 @@ def _as_raw(store: ZarrStore, name: str, load: Load, reading: Reading) -> RawDat
         ends_a_packing = variable.dtype.kind == "u" and "add_offset" in attributes
         if array.metadata.zarr_format == 2 and fill == 0 and not ends_a_packing:
             attributes.pop("_FillValue", None)
-        marks = [cf.numbers_in(attributes, mark, raw.label(key)) for mark in cf.FILL_ATTRIBUTES]
+        marks = [cf.fills_in(attributes, mark, raw.label(key)) for mark in cf.FILL_ATTRIBUTES]
         is_missing = np.isnan(fill) or fill in np.concatenate(marks).astype(float)
         is_map = sum(size > 2 for size in variable.shape) > 1
         if is_map and not is_missing and "absent_chunks" not in reading.trust:
