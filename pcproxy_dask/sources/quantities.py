@@ -7,6 +7,7 @@ from pcproxy_dask.sources.tables.headings import simplify
 CELSIUS = 273.15
 
 _AVOGADRO = 6.02214076e23
+_DOBSON = 2.6867e16  # molecules per cm2
 _AIR = 28.9644  # g/mol
 HECTOPASCALS = {
     **dict.fromkeys(("hpa", "mb", "mbar", "millibar", "millibars", "hectopascal"), 1.0),
@@ -27,6 +28,7 @@ KELVIN_OFFSETS = {
     for scale in ("k", "kelvin", "kelvins", "c", "celsius", "centigrade")
 }
 _MILLIPASCALS = {"mpa": 1.0, "millipascal": 1.0, "nb": 0.1, "nbar": 0.1, "nanobar": 0.1, "pa": 1e3}
+_COLUMN = re.compile(r"(?:(mol|moles)|molec|molecules?|1|)(?:per)?(c?m2)")
 _GRAMS = {"kg": 1e3, "g": 1.0, "mg": 1e-3, "ug": 1e-6, "μg": 1e-6, "ng": 1e-9}
 _MASS = re.compile(rf"({'|'.join(_GRAMS)})(?:per)?(?:(k?g)1?|(c?m3))")
 _PARTS_BY_MASS = {"ppmm": "ugg", "ppmw": "ugg", "ppbm": "ngg", "ppbw": "ngg"}
@@ -51,6 +53,14 @@ def in_kilometres(unit: str) -> float | None:
 def kelvin_offset(unit: str) -> float | None:
     """What to add to a temperature to have kelvins; None for any other unit."""
     return KELVIN_OFFSETS.get(simplify(unit))
+
+
+def in_dobson(unit: str) -> float | None:
+    """The factor from moles or molecules over an area to DU; None for any other unit."""
+    found = _COLUMN.fullmatch(simplify(unit))
+    if not found:
+        return None
+    return (_AVOGADRO if found[1] else 1.0) * (1e-4 if found[2] == "m2" else 1.0) / _DOBSON
 
 
 def ppmv_by_mass(unit: str, molar_mass: float | None) -> float | None:

@@ -146,3 +146,8 @@ def test_a_start_has_the_minutes_that_the_header_lacks(tmp_path, ages):
     table.attrs["starts"] = [(start, 40.0, 0.0, 0.0)]
     write_tdump(table, tmp_path / "tdump")
     assert read_starts(tmp_path / "tdump").time.tolist() == [start]
+
+
+def test_a_round_pressure_in_pascals_is_no_run_of_nines():
+    starts = pd.DataFrame({"lat": 40, "lon": 0, "level (Pa)": [10_000, 1000]})
+    assert read_starts(starts).pressure.tolist() == [100, 10]

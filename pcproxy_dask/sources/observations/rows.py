@@ -25,7 +25,7 @@ from pcproxy_dask.sources.observations.weights import (
     refuse_as_point,
 )
 from pcproxy_dask.sources.observations.wide import stacked
-from pcproxy_dask.sources.quantities import in_millipascals, per_cm3
+from pcproxy_dask.sources.quantities import in_dobson, in_millipascals, per_cm3
 from pcproxy_dask.sources.tables.numbers import LATITUDE, LONGITUDE, read_positions
 from pcproxy_dask.sources.tables.table import Table
 from pcproxy_dask.sources.tables.times import read_times
@@ -54,9 +54,16 @@ def from_rows(
     sieve.dropped += left_out
     values = read_values(table, options)
     places = Places(*read_places(table, options.date_order), _instruments(table))
+    if (to_dobson := in_dobson(values.units)) and "unit" not in options.trust:
+        raise InputError(
+            f"{table.name} gives columns in {values.units}, which are no mixing ratio. Multiply "
+            f"them by {to_dobson:.5g} to have DU, and give weights such as 'weight_450K (DU/ppmv)' "
+            'in place of theta. To carry the values as they are, set observations.trust = ["unit"].'
+        )
     if weights := read_weights(table):
         return _columns_of_air(table, places, values, weights, options, thetas, sieve)
-    if values.units == "DU" and "unit" not in options.trust:
+    is_column = not values.units and "column" in value_heading(table, options.species).key
+    if (is_column or values.units == "DU") and "unit" not in options.trust:
         raise refuse_as_point(table)
     stated = options.model_copy(update={"theta": values.theta or options.theta})
     levels = locate(table, places, stated, thetas)

@@ -15,12 +15,13 @@ _SPECIES = {
     "pv": ("potentialvorticity",),
 }
 _MIXING_RATIOS = {  # the usual spelling: its size in ppmv, and other spellings
-    "mol/mol": (1e6, ("ppv", "vmr", "molmol", "molmol1", "molefraction")),
+    "mol/mol": (1e6, ("ppv", "vmr", "molmol", "molmol1", "molefraction", "m3m3")),
     "ppmv": (1.0, ("ppm", "partspermillion", "umolmol1", "umolmol", "μmolmol", "μmolmol1")),
     "ppbv": (1e-3, ("ppb", "partsperbillion", "nmolmol", "nmolmol1")),
     "pptv": (1e-6, ("ppt", "pmolmol", "pmolmol1")),
 }
-_OTHER_UNITS = {"pvu": "PVU", "du": "DU", "dobson": "DU", "dobsonunits": "DU"}
+_OTHER_UNITS = {"pvu": "PVU", "du": "DU", "dobson": "DU", "dobsonunits": "DU", "matmcm": "DU"}
+_POWERS = {"1e-6": "ppmv", "1e-9": "ppbv", "1e-12": "pptv"}  # as CF writes them
 
 
 def formula(species: str) -> str:
@@ -40,7 +41,7 @@ def species_names(species: str) -> set[str]:
 
 def usual_spelling(unit: str) -> str:
     """`ppmv` for `PPM`, and so on. Other units are returned as they are."""
-    key = simplify(unit)
+    key = simplify(_POWERS.get(unit.lower().replace("-0", "-"), unit)).removesuffix("byvolume")
     for usual, (_, others) in _MIXING_RATIOS.items():
         if key == usual or key in others:
             return usual

@@ -29,10 +29,18 @@ _SPECIES |= {"quantity", "constituent", "component", "substance", "variablename"
 _UNIT = {"unit", "units", "uom", "unitofmeasure", "unitsofmeasure"}
 _LEVEL = re.compile(r"(?i)(?:at )?(\d+(?:\.\d+)?) ?(K|hPa|mb|mbar|km)")  # as in "ozone (450K)"
 _DECLARED_FILL = re.compile(  # not "missing values: 3", which is a count
-    r"(?i)(?:missing|fill|bad)[ _]?(?:values?|data)? {0,3}(?:[:=]|is|are) {0,9}"
+    r"(?i)(?:(?:missing|fill|bad)[ _]?(?:values?|data)? {0,3}(?:[:=]|is|are)"
+    r"|no_?data(?:_value)? ?[:=]?) {0,9}"
     r"((?:-\d+|9\d{2,}|99|(?<!s: )0)(?:\.\d+)?)(?![\d%])"
 )
-_QUALIFIES = re.compile(r"(?:o3|ozone|qc|qa|quality)?(?:flag|qc|valid)|(?P<scale>scalefactor)")
+_QUALIFIES = re.compile(
+    r"(?:o3|ozone|qc|qa|quality|data)?(?:flag|qc|qa|valid|quality|status)(?:o3|ozone)?"
+    r"|(?P<scale>scalefactor|multiplier)"
+)
+_TITLE_QUALIFIES = re.compile(
+    r"(?i)\b(?:scale[ _]factor|multiply by|divide by)[ :=]{1,5}(?!1(?:\.0*)?(?![\d.e]))\d[\d.e-]*"
+    r"|\btimes? (?:is |are |in |given ){1,3}(?:local|(?:UTC|GMT) ?[-+] ?0?[1-9])[^\n,;]{0,30}"
+)
 _RATIO = r"\b(?:pp[mbt]v?|[nu]?mol/mol)\b"
 _MOST_KINDS = 1000  # of names in a column of species
 
@@ -118,6 +126,11 @@ def _lists_species(heading: Heading, keys: set[str]) -> bool:
 
 
 def _warn_of_unused(table: Table) -> None:
+    if found := _TITLE_QUALIFIES.search(table.title):
+        warn(
+            f"{table.name} says '{found[0]}' above its header, but that note is not used. Values "
+            "are taken as they stand, and times with no offset as UTC."
+        )
     for heading in table.headings:
         if not (found := _QUALIFIES.fullmatch(heading.key)):
             continue

@@ -63,7 +63,8 @@ def without_fills(numbers: np.ndarray, *, only_sure: bool = False) -> np.ndarray
 
 def _among(numbers: np.ndarray, values: tuple[float, ...]) -> np.ndarray:
     with np.errstate(over="ignore"):  # in single precision, as a fill may have been stored
-        return np.isin(numbers.astype(np.float32), np.array(values, np.float32))
+        found = np.isin(numbers.astype(np.float32), np.array(values, np.float32))
+    return found & (numbers != 1e4) & (numbers != 1e5)  # no nines, but usual levels in Pa or m
 
 
 def _degrees(table: Table, heading: Heading, compass: str, limit: int) -> np.ndarray:

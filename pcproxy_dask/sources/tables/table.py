@@ -259,7 +259,8 @@ def _fit(cells: list[str], width: int, separator: str) -> list[str] | None:
 def _absorb_units(table: Table) -> Table:
     if not len(table) or table.widths[0] < 0:
         return table
-    if any(map(_has_number, units := table.cells[0].tolist())):
+    units = table.cells[0].tolist()
+    if any(_has_number(unit) and not re.fullmatch(r"1[eE]-\d+", unit) for unit in units):
         return table
     if all(unit.lower() in MISSING for unit in units) and "-" not in units:  # a row of NA
         return table

@@ -66,6 +66,28 @@ def test_a_title_may_state_the_unit(path, title, unit):
     assert read(saved(path, f"{title}\n{points('theta,o3', '500,2500')}")).units == unit
 
 
+@pytest.mark.parametrize(
+    ("spelled", "unit"), [("1e-09", "ppbv"), ("ppm by volume", "ppmv"), ("m3/m3", "mol/mol")]
+)
+def test_other_spellings_in_a_row_of_units(path, spelled, unit):
+    text = f"time,lat,lon,theta,o3\nUTC,deg,deg,K,{spelled}\n{NOON},60,10,300,1e-7"
+    assert read(saved(path, text), thetas=[300]).units == unit
+
+
+@pytest.mark.parametrize(
+    ("title", "column"),
+    [("# All times are local (UTC+9)", "n"), ("# scale factor: 0.1", "n"), ("", "quality")],
+)
+def test_what_qualifies_the_values_is_not_passed_over_in_silence(path, title, column):
+    with pytest.warns(InputWarning, match="is not used"):
+        read(saved(path, title + "\n" + points(f"theta,o3,{column}", "500,2,0", "500,3,1")))
+
+
+def test_a_title_may_declare_its_nodata(path):
+    text = "# NODATA_value -1\n# scale factor: 1.0\n" + points("theta,o3", "500,2", "500,-1")
+    assert read(saved(path, text)).table["value"].tolist() == [2]
+
+
 def test_a_column_headed_pt_is_the_isentrope_if_it_can_be(path):
     text = points("PT,o3", "400,1.2", "500,2.5")
     assert read(saved(path, text), theta=500).table["value"].tolist() == [2.5]
@@ -110,6 +132,10 @@ def test_a_row_of_means_beside_a_sum_with_no_label(path):
     [
         (f"time,lat (°S),lon,theta,o3\n{NOON},-60,10,500,2.5", "its heading a direction"),
         (points("theta,o3", "500,2.500", "500,950").replace(",", ";"), "thousands separator"),
+        (points("theta,O3 (mol m-2)", "500,0.13"), "by 2241.5 to have DU"),
+        (points("theta,O3 column (molec/cm2)", "500,8e18"), "by 3.722e-17 to have DU"),
+        (points("theta,O3 (m-atm-cm)", "500,300"), "columns in DU"),
+        (points("theta,O3_column", "500,300"), "no mixing ratio"),
         (points("theta,o3", "500,2.5").replace(NOON, f"{NOON} MST"), "its time in MST"),
         (points("theta,o3", "500,2.5").replace(NOON, "1577880000"), "seconds since 1970"),
     ],
