@@ -1,10 +1,9 @@
-"""Observations of one hemisphere: by choice (Mills 2024, section 5.2), or for want of others."""
+"""Reconstructing one hemisphere alone (Mills 2024, section 5.2)."""
 
 from typing import Literal
 
 import numpy as np
 
-from pcproxy_dask.errors import warn
 from pcproxy_dask.methods.problem import Observations
 from pcproxy_dask.sphere.hemispheres import HemisphereGrid
 
@@ -18,17 +17,6 @@ def own_observations(observations: Observations, hemisphere: Hemisphere) -> Obse
 def own_nodes(grid: HemisphereGrid, hemisphere: Hemisphere) -> np.ndarray:
     """Whether each node is in the hemisphere's square."""
     return _belongs(grid.northern, hemisphere)
-
-
-def warn_if_one_sided(observations: Observations, method: str) -> None:
-    """A standard error is sized from the observations, which know only their own air."""
-    northern = observations.points[:, 2] >= 0
-    if northern.all() or not northern.any():
-        warn(
-            f"For some dates {method} has no observation in the "
-            f"{'south' if northern[0] else 'north'}. There, trust neither its field nor its "
-            "standard error."
-        )
 
 
 def _belongs(northern: np.ndarray, hemisphere: Hemisphere) -> np.ndarray:

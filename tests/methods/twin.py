@@ -60,7 +60,8 @@ def scores(estimates, grid):
 
     found = {"sondes": np.sqrt(np.mean((at_sondes - sondes.value) ** 2)), "lowest": tracer.min()}
     area = np.cos(np.radians(lat))
-    for region, weights in {"polar": area * (np.abs(lat) >= 50), "globe": area}.items():
+    regions = {"polar": area * (np.abs(lat) >= 50), "north": area * (lat > 0), "globe": area}
+    for region, weights in regions.items():
         found[region] = np.sqrt(np.average(np.mean(error**2, axis=1), weights=weights))
         found[f"{region}_within"] = np.average(within.mean(axis=1), weights=weights)
     return found

@@ -185,3 +185,11 @@ def test_the_twin_is_a_quarter_better_than_the_wind_free_average():
     assert scores["polar"] <= 0.15
     assert scores["globe"] <= 0.105
     assert scores["globe_within"] >= 0.85
+
+
+@pytest.mark.slow
+def test_the_twins_north_is_within_the_errors_stated_from_the_south():
+    seen = twin.observations("limb.csv.gz")
+    southern = seen[seen.points[:, 2] < 0]
+    found = solve(Inversion(refinement=3), [twin.air()], southern, twin.DATES[:24:4], twin.RECORD)
+    assert twin.scores(found, GRID)["north_within"] > 0.9
