@@ -4,7 +4,7 @@
 
 Each sweep is the real `pcproxy run` on a new store, with start-up and every process counted. The
 kernels are compiled beforehand. The winds are the demo's model, drawn anew for each isentrope.
-With `--isentropes 2` it takes about a minute, and start-up weighs five times as much.
+`--isentropes 1` is the quick form, in which start-up weighs ten times as much.
 """
 
 import argparse
