@@ -48,5 +48,5 @@ def _names(given: object, base: Path, file: Path) -> bool:
     if not isinstance(given, str | os.PathLike):
         return False
     pattern = str(typed_path(os.path.expandvars(given)))
-    matches = [typed_path(given), pattern, *glob.glob(pattern, root_dir=base, recursive=True)]  # noqa: PTH207
+    matches = [str(typed_path(given)), pattern, *glob.glob(pattern, root_dir=base, recursive=True)]  # noqa: PTH207
     return any(file.is_relative_to((base / match).resolve()) for match in matches)

@@ -27,6 +27,7 @@ from pcproxy_dask.sources.observations.weights import (
 from pcproxy_dask.sources.observations.wide import stacked
 from pcproxy_dask.sources.quantities import in_dobson, in_millipascals, per_cm3
 from pcproxy_dask.sources.tables.numbers import LATITUDE, LONGITUDE, read_positions
+from pcproxy_dask.sources.tables.progress import announce
 from pcproxy_dask.sources.tables.table import Table
 from pcproxy_dask.sources.tables.times import read_times
 from pcproxy_dask.sources.tables.totals import are_totals
@@ -52,6 +53,7 @@ def from_rows(
         return Reading(dropped=left_out)
     table, sieve = with_units_in_headings(own), Sieve(len(own))
     sieve.dropped += left_out
+    announce("values", table.name, len(table))
     values = read_values(table, options)
     places = Places(*read_places(table, options.date_order), _instruments(table))
     if (to_dobson := in_dobson(values.units)) and "unit" not in options.trust:
@@ -66,6 +68,7 @@ def from_rows(
     if (is_column or values.units == "DU") and "unit" not in options.trust:
         raise refuse_as_point(table)
     stated = options.model_copy(update={"theta": values.theta or options.theta})
+    announce("levels", table.name, len(table))
     levels = locate(table, places, stated, thetas)
     if isinstance(levels, InProfiles):
         return _profiles(table, places, values, levels, options, sieve)
@@ -75,6 +78,7 @@ def from_rows(
 def read_places(table: Table, date_order: str | None) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Each row's time, longitude and latitude; NaT or NaN where blank."""
     lon, lat = table.find(LONGITUDE), table.find(LATITUDE)
+    announce("times", table.name, len(table))
     time = read_times(table, date_order)
     if time is None or lon is None or lat is None:
         lacking = "time" if time is None else "lon" if lon is None else "lat"
@@ -82,6 +86,7 @@ def read_places(table: Table, date_order: str | None) -> tuple[np.ndarray, np.nd
             f"{table.name} has no {lacking} column, only {table.list_columns()}. "
             f"Name one '{lacking}'."
         )
+    announce("positions", table.name, len(table))
     return time, *read_positions(table, lon, lat)
 
 

@@ -19,6 +19,12 @@ def telling(listener: Callable[[str], object]) -> Iterator[None]:
         _listener.reset(token)
 
 
+def announce(step: str, name: str, rows: int) -> None:
+    """Say which part of a long table is read next. Together they take longer than its lines."""
+    if (tell := _listener.get()) and rows >= LONG:
+        tell(f"Checking the {step} of {name}")
+
+
 def counted(lines: Sequence[str], name: str) -> Iterator[str]:
     tell, count = _listener.get(), len(lines)
     if tell is None or count < LONG:
@@ -27,4 +33,4 @@ def counted(lines: Sequence[str], name: str) -> Iterator[str]:
     for tenth in range(10):
         tell(f"Reading {name}: {10 * tenth}% of {count:,} lines")
         yield from lines[tenth * count // 10 : (tenth + 1) * count // 10]
-    tell(f"Checking the columns of {name}")
+    announce("columns", name, count)

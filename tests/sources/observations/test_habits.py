@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 
 from pcproxy_dask.errors import InputWarning
+from pcproxy_dask.sources.tables import progress
 from tests.sources.observations import made_up
 from tests.sources.observations.made_up import KELVIN, on_levels, read, refusal, saved
 
@@ -184,3 +185,12 @@ def test_a_stations_profile_stands_at_the_middle_of_its_night(path, end):
     place = {"sensor_latitude": ((), 60.0), "sensor_longitude": ((), 10.0)}
     made_up.harp(path, datetime=None, latitude=None, longitude=None, **start, **end, **place)
     assert read(path).table["time"][0] == pd.Timestamp("2020-01-01 03:00")
+
+
+def test_each_stage_of_a_long_table_is_announced(path, monkeypatch):
+    monkeypatch.setattr(progress, "LONG", 2)
+    said = []
+    with progress.telling(said.append):
+        read(saved(path, points("theta,o3", "500,2", "500,3")))
+    stages = [line.split()[2] for line in said if line.startswith("Checking")]
+    assert stages == ["columns", "values", "times", "positions", "levels"]
