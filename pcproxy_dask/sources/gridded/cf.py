@@ -127,13 +127,13 @@ class Decoder:
         fills = [fill for key in FILL_ATTRIBUTES for fill in fills_in(given, key, label)]
         unwritten = None if "_FillValue" in given or trusted else default_fill(dtype)
         if dtype.itemsize > 1 and "_Unsigned" not in attributes:
-            fills, unwritten = [*fills, unwritten], None
+            fills, unwritten = fills + ([unwritten] if unwritten else []), None
         scale, offset = packing(given, label)
         if dtype.kind in "iu" and (scale, offset) != (1, 0):  # a missing_value may be unpacked
             stated = numbers_in(given, "missing_value", label)
             stated = stated[np.abs(stated) >= 99] if stated.dtype.kind == "f" else stated[:0]
             fills += np.rint((stated[np.abs(stated) < 1e4] - offset) / scale).tolist()
-        fills = [fill for fill in fills if fill is not None and abs(fill) < ignored_from]
+        fills = [fill for fill in fills if abs(fill) < ignored_from]
         stored_fills = _as_stored(fills, dtype, meant)
         valid = None if trusted else _valid_range(given, meant, label)
         blanks = _as_stored([] if trusted else [*_USUAL_FILLS, unwritten or -9999], dtype, meant)
