@@ -97,8 +97,7 @@ def compare(what, before, now, digits=2):
 
 def errors_where_both_have_fields(results, truth):
     """For each result, the rms error poleward of 50° and on the globe."""
-    maps = [each.tracer.sel(time=truth.time).load() for each in results]
-    errors = [each.interp(lat=truth.lat, lon=truth.lon) - truth for each in maps]
+    errors = [each.tracer.interp(lat=truth.lat, lon=truth.lon) - truth for each in results]
     area = np.cos(np.radians(truth.lat)) * sum(errors).notnull()
     regions = area * (abs(truth.lat) >= 50), area
     return [[float((error**2).weighted(w).mean()) ** 0.5 for w in regions] for error in errors]
