@@ -16,10 +16,11 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
+import dask
 from distributed import Client, LocalCluster, SchedulerPlugin, Security
 
 from pcproxy_dask.clusters.batch_jobs import LIST, SUBMIT, ended, new_job
-from pcproxy_dask.clusters.cluster import Capacity, Cluster
+from pcproxy_dask.clusters.cluster import SCHEDULER_CONFIG, Capacity, Cluster
 from pcproxy_dask.clusters.local import LOOPBACK
 from pcproxy_dask.errors import InputError, RunError, import_extra, warn
 from pcproxy_dask.settings.cluster import ClusterSettings
@@ -45,6 +46,7 @@ def started(settings: ClusterSettings) -> Iterator[Cluster]:
     security = Security.temporary()
     with (
         _keys_for_workers(security, Path(settings.logs).absolute()) as key_arguments,
+        dask.config.set(SCHEDULER_CONFIG),
         _scheduler(settings, security) as scheduler,
         Client(scheduler, set_as_default=False) as client,
         contextlib.closing(_Jobs(client, settings, key_arguments)) as jobs,

@@ -19,6 +19,12 @@ WORKER_CONFIG = {
     "distributed.worker.memory.pause": False,
 }
 
+# For a scheduler in the run's own process, where watching itself would be a fifth of its work.
+SCHEDULER_CONFIG = {
+    "distributed.admin.tick.interval": "500 ms",
+    "distributed.admin.system-monitor.interval": "5 s",
+}
+
 # Under Dask's own setting, glibc gives each freed block of vectors back to the system, and to
 # fault its pages in again takes a quarter of a sweep's time.
 WORKER_ENVIRONMENT = {"MALLOC_MMAP_THRESHOLD_": 32 * 2**20, "MALLOC_TRIM_THRESHOLD_": 64 * 2**20}

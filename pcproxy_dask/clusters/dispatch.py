@@ -109,7 +109,7 @@ class Dispatcher:
     def _fill(self) -> None:
         """Submit what there is room for. While a queue lasts, room is saved up for a batch."""
         ticket = self._backlog.peek()
-        if not (ticket and ticket.priority) and len(self._in_flight) > self._room * 3 // 4:
+        if not (ticket and ticket.priority) and len(self._in_flight) > self._room // 2:
             return
         most = min(self._room, self._backlog.at_once or self._room)
         if self._begun_here:  # it has a worker's share of the memory, and of a server's requests

@@ -12,7 +12,12 @@ from importlib.machinery import ModuleSpec
 import dask
 from distributed import Client, LocalCluster
 
-from pcproxy_dask.clusters.cluster import WORKER_CONFIG, WORKER_ENVIRONMENT, Cluster
+from pcproxy_dask.clusters.cluster import (
+    SCHEDULER_CONFIG,
+    WORKER_CONFIG,
+    WORKER_ENVIRONMENT,
+    Cluster,
+)
 from pcproxy_dask.clusters.machine import capacity
 from pcproxy_dask.settings.cluster import ClusterSettings
 
@@ -37,7 +42,7 @@ def started(settings: ClusterSettings) -> Iterator[Cluster]:
         f"distributed.nanny.pre-spawn-environ.{name}": value
         for name, value in WORKER_ENVIRONMENT.items()
     }
-    config = {**WORKER_CONFIG, **KEEP_NANNIES, **environment}
+    config = {**SCHEDULER_CONFIG, **WORKER_CONFIG, **KEEP_NANNIES, **environment}
     with _main_script_hidden(), dask.config.set(config), contextlib.ExitStack() as exits:
         with _interrupts_held():
             cluster = LocalCluster(
