@@ -1,5 +1,6 @@
 """A chain's maps with bicubic interpolation, which blurs a tracer far less than bilinear."""
 
+import copy
 import math
 from functools import lru_cache
 
@@ -37,6 +38,7 @@ class CubicMaps:
     def __init__(self, grid: HemisphereGrid, chain: Chain) -> None:
         self.node_count = grid.node_count
         self._lines = _lines(grid)
+        self._kept = np.ones(grid.node_count, float32)
         self._cells = np.empty((len(chain), grid.node_count), np.int32)
         self._fractions = np.empty((len(chain), grid.node_count, 2), float32)
         for step in range(len(chain)):
@@ -48,18 +50,29 @@ class CubicMaps:
     def __len__(self) -> int:
         return len(self._cells)
 
+    def __getitem__(self, steps: slice) -> "CubicMaps":
+        part = copy.copy(self)
+        part._cells, part._fractions = self._cells[steps], self._fractions[steps]
+        return part
+
+    def damped(self, kept: np.ndarray) -> "CubicMaps":
+        """These maps, but each node keeps only a share (node,) of what reaches it."""
+        maps = copy.copy(self)
+        maps._kept = (self._kept * kept).astype(float32)
+        return maps
+
     def forward(self, step: int, block: np.ndarray, result: np.ndarray) -> None:
         """Set `result` to one map times `block`."""
         check_block(block, self.node_count)
         check_block(result, self.node_count)
-        _gather(self._lines, self._cells[step], self._fractions[step], block, result)
+        _gather(self._lines, self._cells[step], self._fractions[step], self._kept, block, result)
 
     def adjoint(self, step: int, block: np.ndarray, result: np.ndarray) -> None:
         """Set `result` to one map's transpose times `block`."""
         check_block(block, self.node_count)
         check_block(result, self.node_count)
         result.fill(0)
-        _scatter(self._lines, self._cells[step], self._fractions[step], block, result)
+        _scatter(self._lines, self._cells[step], self._fractions[step], self._kept, block, result)
 
 
 @lru_cache(maxsize=2)
@@ -114,11 +127,12 @@ def _gather(
     lines: np.ndarray,
     cells: np.ndarray,
     fractions: np.ndarray,
+    kept: np.ndarray,
     block: np.ndarray,
     result: np.ndarray,
 ) -> None:
     for node in range(len(cells)):
-        cell = np.uint32(cells[node])
+        cell, share = np.uint32(cells[node]), splat(kept[node])
         lowest, below = lines[cell, 0] * BLOCK, lines[cell, 1] * BLOCK
         above, highest = lines[cell, 2] * BLOCK, lines[cell, 3] * BLOCK
         if lowest < 0:
@@ -127,7 +141,7 @@ def _gather(
                 west, east = load(block, below + lane), load(block, below + BLOCK + lane)
                 west = west + high * (load(block, above + lane) - west)
                 east = east + high * (load(block, above + BLOCK + lane) - east)
-                store(result, node * BLOCK + lane, west + right * (east - west))
+                store(result, node * BLOCK + lane, share * (west + right * (east - west)))
             continue
         across, up = _weights(fractions[node, 0]), _weights(fractions[node, 1])
         for lane in range(0, BLOCK, WIDTH):
@@ -137,7 +151,7 @@ def _gather(
                 + up[2] * _along(block, above + lane, across)
                 + up[3] * _along(block, highest + lane, across)
             )
-            store(result, node * BLOCK + lane, value)
+            store(result, node * BLOCK + lane, share * value)
 
 
 @kernel
@@ -145,24 +159,25 @@ def _scatter(
     lines: np.ndarray,
     cells: np.ndarray,
     fractions: np.ndarray,
+    kept: np.ndarray,
     block: np.ndarray,
     result: np.ndarray,
 ) -> None:
     for node in range(len(cells)):
-        cell = np.uint32(cells[node])
+        cell, share = np.uint32(cells[node]), splat(kept[node])
         lowest, below = lines[cell, 0] * BLOCK, lines[cell, 1] * BLOCK
         above, highest = lines[cell, 2] * BLOCK, lines[cell, 3] * BLOCK
         if lowest < 0:
             right, high = splat(fractions[node, 0]), splat(fractions[node, 1])
             for lane in range(0, BLOCK, WIDTH):
-                whole = load(block, node * BLOCK + lane)
+                whole = share * load(block, node * BLOCK + lane)
                 for at, part in (below + lane, whole - high * whole), (above + lane, high * whole):
                     store(result, at, load(result, at) + (part - right * part))
                     store(result, at + BLOCK, load(result, at + BLOCK) + right * part)
             continue
         across, up = _weights(fractions[node, 0]), _weights(fractions[node, 1])
         for lane in range(0, BLOCK, WIDTH):
-            whole = load(block, node * BLOCK + lane)
+            whole = share * load(block, node * BLOCK + lane)
             _spread(result, lowest + lane, across, up[0] * whole)
             _spread(result, below + lane, across, up[1] * whole)
             _spread(result, above + lane, across, up[2] * whole)

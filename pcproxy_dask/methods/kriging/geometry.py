@@ -10,8 +10,8 @@ from pcproxy_dask.methods.kriging.patterns import Blobs, bands, single
 from pcproxy_dask.sphere.geometry import Grid, lat_lon
 
 _COARSE_BLOBS = 150  # each about 2,600 km across at half its height
-_FINE_BLOBS = 500
-_EDDY_BLOBS = 150
+_FINE_BLOBS = 400
+_EDDY_BLOBS = 80
 _ZONE = 12
 
 

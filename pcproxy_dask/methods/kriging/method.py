@@ -19,12 +19,11 @@ from pcproxy_dask.methods.interface import (
     Status,
     Variable,
 )
-from pcproxy_dask.methods.kriging.parameters import PARAMETERS
+from pcproxy_dask.methods.kriging.parameters import PARAMETERS, PROXY_DAYS
 from pcproxy_dask.methods.problem import Problem
 from pcproxy_dask.sphere.hemispheres import HemisphereGrid
 from pcproxy_dask.transport.span import Span
 
-_SPIN_UP_DAYS = 60.0  # of the proxy that shapes the initial field
 _OVERLAP_DAYS = 8.0  # at the end of each segment, during which the next takes over
 _FEWEST_OBSERVATIONS = 3
 _DRAWS, _KEPT_DRAWS = 64, 32  # that give the standard error, and that are stored
@@ -57,7 +56,7 @@ class Kriging(Method):
 
     def needs(self, dates: np.ndarray) -> Needs:
         span = Span(dates[0], dates[-1])
-        return Needs(span, span.widened(self.margin_days, self.margin_days), _SPIN_UP_DAYS)
+        return Needs(span, span.widened(self.margin_days, self.margin_days), PROXY_DAYS)
 
     def preparation_needs(self, dates: np.ndarray) -> Needs:
         return self.needs(dates)

@@ -7,6 +7,8 @@ from pcproxy_dask.methods.interface import TRACER_UNIT
 
 Sizes = Mapping[str, float]
 
+PROXY_DAYS = 60.0  # of spin-up for the passive tracer that shapes the initial field
+
 
 class Parameter(NamedTuple):
     long_name: str
@@ -20,11 +22,12 @@ PARAMETERS = {
     "initial_patches": Parameter("initial variation from place to place", TRACER_UNIT, 0.2),
     "patchy_source": Parameter("a day's random gain from place to place", TRACER_UNIT, 0.03),
     "zonal_source": Parameter("a day's lasting gain at each latitude", TRACER_UNIT, 0.015),
-    "wind_error": Parameter("error of each wind component", "m s-1", 1.2),
-    "sharpening": Parameter("a step's sharpening against the grid's diffusion", "1", 0.15),
+    "wind_error": Parameter("error of each wind component", "m s-1", 0.7),
+    "local_wind_error": Parameter("local error of the wind across the contours", "m s-1", 0.9),
+    "sharpening": Parameter("a step's sharpening against the grid's diffusion", "1", 0.1),
     "stated_error_factor": Parameter("factor on the stated errors", "1", 1.0, 0.3),
     "unstated_error": Parameter("error of observations that state none", TRACER_UNIT, 0.15),
-    "unresolved_variation": Parameter("variation that the grid cannot hold", TRACER_UNIT, 0.04),
+    "unresolved_variation": Parameter("variation that the grid cannot hold", TRACER_UNIT, 0.03),
     "position_error": Parameter("misplacement of gradients by the grid", "degree", 0.5),
     "background_bias": Parameter("share by which all the background may be off", "1", 0.04, 1.0),
     "background_error": Parameter("share by which a latitude of it may be off", "1", 0.06, 0.7),

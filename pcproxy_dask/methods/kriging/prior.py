@@ -24,8 +24,9 @@ from pcproxy_dask.methods.kriging.patterns import (
 )
 from pcproxy_dask.transport.winds import RADIANS_A_DAY
 
-_SEASON_DAYS = 60.0  # for which chemistry and descent last
-_WIND_ERROR_DAYS = 2.0
+_SEASON_DAYS = 25.0  # for which chemistry and descent last
+_UNSEEN_DAYS = 60.0  # and for which they may, where nothing tells
+_EDDY_DAYS, _GUST_DAYS = 3.0, 2.0  # for which the winds' large and small errors do
 
 
 class Coverage:
@@ -54,24 +55,20 @@ class Prior:
     level: float  # of the observations' centre above zero
     mean: PriorMean | None
 
-    def sources(self, shape: Shape, guess: np.ndarray) -> list[Source]:
+    def sources(self, shape: Shape) -> list[Source]:
         """Each of unit size and named for its parameter, given the shape of a guess."""
-        memory = self._memory(_WIND_ERROR_DAYS)
-        # Eddies that are new each step would last a step; these are to last a day at the least.
-        gust = RADIANS_A_DAY * (self.step_days if memory else math.sqrt(self.step_days))
+        geometry, shift = self.geometry, RADIANS_A_DAY * self.step_days
+        slope = np.sqrt(np.sum(shape.gradient**2, axis=1))
+
+        def stirring(time: int) -> Pattern:
+            return geometry.eddies.stirring(shape.gradient[time])
+
+        gusts, excess = _times(geometry.fine.heights, slope), _times(geometry.everywhere, shape.excess)
         return [
             *self._fixed_sources,
-            Source(
-                "wind_error",
-                lambda time: self.geometry.eddies.stirring(shape.gradient[time]),
-                gust,
-                memory,
-            ),
-            Source(
-                "sharpening",
-                _times(self.geometry.everywhere, shape.excess),
-                memory=self._memory(_SEASON_DAYS),
-            ),
+            Source("wind_error", stirring, shift, self._memory(_EDDY_DAYS)),
+            Source("local_wind_error", gusts, shift, self._memory(_GUST_DAYS)),
+            Source("sharpening", excess, memory=self._memory(_SEASON_DAYS)),
         ]
 
     def unseen_sources(self) -> list[Source]:
@@ -93,7 +90,7 @@ class Prior:
                 "unseen_gain",
                 _steady(zones.scaled(later)),
                 0.06 * self.step_days,
-                self._memory(_SEASON_DAYS),
+                self._memory(_UNSEEN_DAYS),
             ),
         ]
 
@@ -107,7 +104,7 @@ class Prior:
         return [
             Source("initial_profile", _steady(profile), initial=True),
             Source("initial_patches", _steady(geometry.coarse.heights), initial=True),
-            Source("patchy_source", _steady(geometry.fine.heights), math.sqrt(self.step_days)),
+            Source("patchy_source", _steady(geometry.coarse.heights), math.sqrt(self.step_days)),
             Source("zonal_source", _steady(geometry.zones), lasting, self._memory(_SEASON_DAYS)),
             *([] if self.mean is None else self._background_sources(self.mean)),
         ]
@@ -132,7 +129,7 @@ class Prior:
         return np.maximum(tropical * tropics, far * self.coverage.lack(latitude, 20))
 
     def _memory(self, days: float) -> float:
-        return math.exp(-self.step_days / days) if days else 0.0
+        return math.exp(-self.step_days / days)
 
 
 def _steady(pattern: Pattern) -> Patterns:

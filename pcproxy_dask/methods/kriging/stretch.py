@@ -1,8 +1,9 @@
 """A stretch of time on one isentrope: its observations, and a guess that each pass improves."""
 
 import math
+from collections.abc import Callable
 from functools import lru_cache
-from itertools import pairwise, starmap
+from itertools import islice, pairwise, starmap
 from typing import NamedTuple
 
 import numpy as np
@@ -12,7 +13,7 @@ from pcproxy_dask.methods.kriging.chance import Chance
 from pcproxy_dask.methods.kriging.geometry import geometry_of
 from pcproxy_dask.methods.kriging.model import Controls, Model, Source
 from pcproxy_dask.methods.kriging.outliers import Screen, left_out_variance
-from pcproxy_dask.methods.kriging.parameters import Sizes
+from pcproxy_dask.methods.kriging.parameters import PROXY_DAYS, Sizes
 from pcproxy_dask.methods.kriging.patterns import Pattern
 from pcproxy_dask.methods.kriging.solver import System
 from pcproxy_dask.methods.problem import Observations, Problem
@@ -81,21 +82,15 @@ class Stretch:
         self._weights: np.ndarray | None = None
         self._simulated: tuple[Controls, np.ndarray] | None = None
 
-        chain = problem.isentrope.chain(
-            Span(problem.span.start, span.end).clipped(span.widened(60, 0))
-        )
+        chain = problem.isentrope.chain(span.widened(PROXY_DAYS, 0).clipped(problem.span))
         spin_up = len(chain) - len(span.steps(problem.step_days))
-        proxy = np.array(list(passive_proxy(problem.grid, chain))[spin_up:])
-        self._maps, geometry = CubicMaps(problem.grid, chain[spin_up:]), geometry_of(problem.grid)
-        latitudes = self.at_observations(proxy)
+        proxy = np.array(list(islice(passive_proxy(problem.grid, chain), spin_up, None)))
+        latitudes, geometry = self.at_observations(proxy), geometry_of(problem.grid)
         coverage, mean = prior.Coverage(latitudes), None
         if with_background:
             early = min(spin_up, math.ceil(background.SPIN_UP_DAYS / problem.step_days))
-            daily = lru_cache(1)(lambda day: _background(problem, day, scale))
             mean = background.prior_mean(
-                lambda time: daily(
-                    math.floor((self.first_step - early + time) * problem.step_days)
-                ),
+                _background_from(self.first_step - early, problem, scale),
                 CubicMaps(problem.grid, chain[spin_up - early :]),
                 early,
                 geometry,
@@ -103,8 +98,10 @@ class Stretch:
                 scale.level,
                 problem.step_days,
             )
+            self._maps, self._mean = mean.maps, mean.fields
+        else:
+            self._maps, self._mean = CubicMaps(problem.grid, chain[spin_up:]), np.zeros_like(proxy)
         self.prior = prior.Prior(geometry, problem.step_days, proxy, coverage, scale.level, mean)
-        self.mean = np.zeros_like(proxy) if mean is None else mean.fields
 
         self.correct(np.zeros(len(observations)))
         self.guess = np.interp(proxy, *_profile(latitudes, self.value)).astype(np.float32)
@@ -121,7 +118,7 @@ class Stretch:
 
     def innovation(self) -> np.ndarray:
         """The values (observation,) less the prior mean."""
-        return self.value - self.at_observations(self.mean)
+        return self.value - self.at_observations(self._mean)
 
     def solve(self, sizes: Sizes, tolerance: float, max_iterations: int) -> Pass:
         """Solve about the present guess. That renews the guess and the wild ones' penalties."""
@@ -131,7 +128,7 @@ class Stretch:
         terms |= prior.unresolved_terms(self.at_observations(self.steepness))
         terms = {name: sizes[name] ** 2 * term for name, term in terms.items()}
         tame = np.maximum(sum(terms.values()), _LEAST_VARIANCE)
-        model = self.model(prior.sized(self.prior.sources(shape, self.guess), sizes))
+        model = self.model(prior.sized(self.prior.sources(shape), sizes))
         system = System(model.covariance_times, tame + self.penalty, max_iterations)
 
         if self._simulated is None:
@@ -145,7 +142,7 @@ class Stretch:
         )
         self._weights = weights
         controls = model.adjoint(weights)
-        self.guess = self.mean + [block[:, 0].copy() for block in model.fields(controls)]
+        self.guess = self._mean + [block[:, 0].copy() for block in model.fields(controls)]
 
         unsure = left_out_variance(weights[:, 1:], noise[:, 1:], system.variance)
         # The draws cannot show the field's error beside a vast penalty.
@@ -165,10 +162,15 @@ class Stretch:
         return np.sum(corners * self._stencil.weights, axis=1, dtype=float)
 
 
-def _background(problem: Problem, day: float, scale: Scale) -> np.ndarray:
-    field = problem.isentrope.background(float(np.clip(day, *problem.span)))
-    assert field is not None
-    return scale.divide(np.asarray(field, float) - scale.centre)
+def _background_from(step: int, problem: Problem, scale: Scale) -> Callable[[int], np.ndarray]:
+    """The background (node,) so many steps after this one. It is read once a day."""
+
+    @lru_cache(maxsize=1)
+    def daily(day: int) -> np.ndarray:
+        field = problem.isentrope.background(float(np.clip(day, *problem.span)))
+        return scale.divide(np.asarray(field, float) - scale.centre)
+
+    return lambda time: daily(math.floor((step + time) * problem.step_days + 1e-6))
 
 
 def _profile(latitudes: np.ndarray, value: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
