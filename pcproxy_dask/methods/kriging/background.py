@@ -11,8 +11,8 @@ from pcproxy_dask.transport.cubic import CubicMaps, zero_block
 SPIN_UP_DAYS = 15.0
 
 # How quickly air with no observations takes up the background's zonal mean, and the rest of it.
-_ZONAL_DAYS, _FORGETTING_DAYS = 3.0, 12.0
-_OBSERVED_DAYS = 60.0  # likewise for the zonal mean where there are observations, which know better
+_ZONAL_DAYS, _FORGETTING_DAYS = 2.0, 5.0
+_OBSERVED_DAYS = 20.0  # likewise for the zonal mean where there are observations, which know better
 _ZONAL_SHARE = 0.1  # of its rms, that a background's waves have at most if it counts as zonal
 
 

@@ -12,7 +12,6 @@ from pcproxy_dask.sphere.geometry import Grid, lat_lon
 _COARSE_BLOBS = 150  # each about 2,600 km across at half its height
 _FINE_BLOBS = 400
 _EDDY_BLOBS = 80
-_ZONE = 12
 
 
 class Shape(NamedTuple):
@@ -33,7 +32,7 @@ class Geometry:
         east = np.stack([-np.sin(np.radians(lon)), np.cos(np.radians(lon)), 0 * lon], axis=1)
         tangents = np.stack([east, np.cross(points, east)])
         self.everywhere = single(np.ones(len(points)))
-        self.zones = bands(self.lat, _ZONE)
+        self.zones = bands(self.lat, 12)
         self.fine = Blobs.lay(_FINE_BLOBS, points, tangents)
         self.coarse = Blobs.lay(_COARSE_BLOBS, points, tangents)
         self.eddies = Blobs.lay(_EDDY_BLOBS, points, tangents)

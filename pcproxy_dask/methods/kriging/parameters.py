@@ -29,8 +29,8 @@ PARAMETERS = {
     "unstated_error": Parameter("error of observations that state none", TRACER_UNIT, 0.15),
     "unresolved_variation": Parameter("variation that the grid cannot hold", TRACER_UNIT, 0.03),
     "position_error": Parameter("misplacement of gradients by the grid", "degree", 0.5),
-    "background_bias": Parameter("share by which all the background may be off", "1", 0.04, 1.0),
-    "background_error": Parameter("share by which a latitude of it may be off", "1", 0.06, 0.7),
+    "background_bias": Parameter("share by which all the background may be off", "1", 0.02, 1.3),
+    "background_error": Parameter("share by which a latitude of it may be off", "1", 0.05, 0.5),
     "background_departure": Parameter("initial departure from it where observed", TRACER_UNIT, 0.4),
 }
 EXPECTED = {name: parameter.expected for name, parameter in PARAMETERS.items()}

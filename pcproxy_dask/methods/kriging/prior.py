@@ -27,10 +27,11 @@ from pcproxy_dask.transport.winds import RADIANS_A_DAY
 _SEASON_DAYS = 25.0  # for which chemistry and descent last
 _UNSEEN_DAYS = 60.0  # and for which they may, where nothing tells
 _EDDY_DAYS, _GUST_DAYS = 3.0, 2.0  # for which the winds' large and small errors do
+_ENOUGH = 20.0  # observations for a latitude to count as half observed
 
 
 class Coverage:
-    """Which latitudes some observations tell of, given their equivalent latitudes."""
+    """Which latitudes some observations tell of, given their own in degrees."""
 
     def __init__(self, latitudes: np.ndarray) -> None:
         self._counts, edges = np.histogram(latitudes, 90, (-90, 90))
@@ -40,7 +41,7 @@ class Coverage:
         """From 0 with many observations within about `reach` degrees, to 1 with none."""
         apart = np.subtract.outer(self._centres, self._centres) / reach
         near = np.exp(-(apart**2) / 2) @ self._counts
-        enough = min(20.0, self._counts.sum() / 20)
+        enough = min(_ENOUGH, self._counts.sum() / 20)
         return np.interp(latitude, self._centres, 1 / (1 + (near / enough) ** 2))
 
 
@@ -126,7 +127,7 @@ class Prior:
         """In spreads, how far tropics with no observations may differ, or a whole hemisphere."""
         tropical, far = np.clip(0.4 * abs(self.level), 1, 4), np.clip(0.6 * abs(self.level), 1, 20)
         tropics = ramp(np.abs(latitude), 50, 10) * self.coverage.lack(latitude)
-        return np.maximum(tropical * tropics, far * self.coverage.lack(latitude, 20))
+        return np.maximum(tropical * tropics, far * self.coverage.lack(latitude, 28))
 
     def _memory(self, days: float) -> float:
         return math.exp(-self.step_days / days)

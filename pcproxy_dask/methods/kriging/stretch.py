@@ -17,7 +17,7 @@ from pcproxy_dask.methods.kriging.parameters import PROXY_DAYS, Sizes
 from pcproxy_dask.methods.kriging.patterns import Pattern
 from pcproxy_dask.methods.kriging.solver import System
 from pcproxy_dask.methods.problem import Observations, Problem
-from pcproxy_dask.sphere.geometry import Stencil
+from pcproxy_dask.sphere.geometry import Stencil, lat_lon
 from pcproxy_dask.transport.cubic import BLOCK, CubicMaps
 from pcproxy_dask.transport.proxy import passive_proxy
 from pcproxy_dask.transport.span import Span
@@ -86,7 +86,7 @@ class Stretch:
         spin_up = len(chain) - len(span.steps(problem.step_days))
         proxy = np.array(list(islice(passive_proxy(problem.grid, chain), spin_up, None)))
         latitudes, geometry = self.at_observations(proxy), geometry_of(problem.grid)
-        coverage, mean = prior.Coverage(latitudes), None
+        coverage, mean = prior.Coverage(lat_lon(observations.points)[0]), None
         if with_background:
             early = min(spin_up, math.ceil(background.SPIN_UP_DAYS / problem.step_days))
             mean = background.prior_mean(
