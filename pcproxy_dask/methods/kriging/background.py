@@ -56,7 +56,9 @@ def prior_mean(
         fields[time] = carried + pull * zonal_gap + wave_pull * (gap - zonal_gap)
         gains[time] = fields[time] + level - (1 - fading) * (carried + level)
     gains[spin_up] = fields[spin_up] + level
-    return PriorMean(maps[spin_up:].damped(1 - fading), fields[spin_up:], gains[spin_up:], 1.0 * known)
+    return PriorMean(
+        maps[spin_up:].damped(1 - fading), fields[spin_up:], gains[spin_up:], 1.0 * known
+    )
 
 
 def _is_zonal(field: np.ndarray, geometry: Geometry) -> bool:

@@ -19,7 +19,6 @@ from pcproxy_dask.methods.kriging.stretch import Stretch
 from pcproxy_dask.methods.problem import Instruments
 from pcproxy_dask.transport.cubic import BLOCK
 
-_TOLERANCE = 0.1
 _EXPECTED_SIZE, _SIZE_DOUBT = 0.035, 0.6  # of a bias; lognormal
 _SHARED_SIZE = 0.01  # of a bias that all have, so that no crowd of stations is sure of its level
 _SIZES = _EXPECTED_SIZE * np.exp(_SIZE_DOUBT * np.linspace(-2, 5, 15))
@@ -42,11 +41,12 @@ class Biases(NamedTuple):
     draws: np.ndarray  # (knot, instrument, draw) of the error
 
 
-def evidence(stretch: Stretch, system: System, applied: np.ndarray) -> Evidence:
+def evidence(stretch: Stretch, system: System, applied: np.ndarray, roughness: float) -> Evidence:
     """From a stretch that has been corrected by log biases `applied` (instrument,).
 
     Each instrument's misfits are weighted by the tracer's smooth profile, and must sum to zero.
     Weighting by the fitted field would be circular: the field has been drawn to those very values.
+    The weights are solved to this `roughness`, which costs precision but gives no wrong answer.
     """
     observations = stretch.observations
     seen, own, counts = np.unique(observations.instrument, return_inverse=True, return_counts=True)
@@ -56,7 +56,7 @@ def evidence(stretch: Stretch, system: System, applied: np.ndarray) -> Evidence:
     member = own[:, None] == np.arange(len(seen))
     profiles = member * (stretch.profile + stretch.scale.level)[:, None]
     lengths = np.sqrt(np.mean(profiles**2 / system.variance[:, None], axis=0))
-    weights = system.solve(profiles, _TOLERANCE * np.minimum(lengths, 1) + 1e-12)
+    weights = system.solve(profiles, roughness * lengths + 1e-12)
     # The sums are `misfit` − `response` · (ℓ − applied), give or take `scatter`.
     misfit = weights.T @ stretch.innovation()
     response = weights.T @ (member * (stretch.value + stretch.scale.level)[:, None])

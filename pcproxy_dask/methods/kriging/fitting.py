@@ -21,6 +21,8 @@ _WINDOWS = 3  # parts that the parameters are fitted on
 _WINDOW_SIZE = 12_000  # observations
 _MOST_OF_ONE = 4_000  # observations of an instrument that its bias in one part is judged on
 _MAX_ITERATIONS = 100  # an unfinished solve treats real and simulated observations alike
+_ROUGHNESS = 0.025  # of the weights that judge the biases
+_SETTLED = 0.0015  # gain in log likelihood for each observation, that is not worth a pass
 _ABSURD = 30.0  # times too large or small, for a background
 
 
@@ -42,13 +44,14 @@ def fit(problem: Problem, span: Span, chances: Sequence[Chance]) -> dict[str, np
     spread = math.sqrt(np.mean([centre_and_spread(each.value)[1] ** 2 for each in windows]))
     with_background = _has_background(problem, windows)
     trials = {
-        index: _Trial(problem, observations, spread, with_background)
+        index: _Trial(problem, parts[index], observations, spread, with_background)
         for index, observations in zip(chosen.tolist(), windows, strict=True)
     }
     sizes = _sizes(list(trials.values()))
     signed = is_signed(*map(np.concatenate, zip(*(t.tame() for t in trials.values()), strict=True)))
     numbers = {"spread": spread, "signed": signed, "with_background": with_background, **sizes}
     prepared |= {name: np.array(float(number)) for name, number in numbers.items()}
+    prepared |= _guesses(list(trials.values()), problem.step_days)
     if len(problem.instruments) == 1:
         return prepared
 
@@ -60,12 +63,10 @@ def fit(problem: Problem, span: Span, chances: Sequence[Chance]) -> dict[str, np
             found.append(biases.Evidence(sum(parts[index]) / 2, *alone))
             continue
         if trial is None or len(trial.stretch.observations) < counts[index].sum():
-            trial = _Trial(
-                problem, _thinned(problem.observations(parts[index])), spread, with_background
-            )
+            observations = _thinned(problem.observations(parts[index]))
+            trial = _Trial(problem, parts[index], observations, spread, with_background)
             trial.solve(sizes)
-            trial.solve(sizes)
-        found.append(trial.evidence())
+        found.append(trial.evidence(_ROUGHNESS))
     fitted = biases.estimate(found, problem.instruments, chances)
     return prepared | {
         "seen": counts.any(axis=0),
@@ -77,12 +78,18 @@ def fit(problem: Problem, span: Span, chances: Sequence[Chance]) -> dict[str, np
 
 
 class _Trial:
-    """A stretch whose biases are fitted from it alone."""
+    """A part of the run, whose biases are fitted from it alone."""
 
     def __init__(
-        self, problem: Problem, observations: Observations, spread: float, with_background: bool
+        self,
+        problem: Problem,
+        part: Span,
+        observations: Observations,
+        spread: float,
+        with_background: bool,
     ) -> None:
-        span = Span(observations.day[0], observations.day[-1]).rounded_out(problem.step_days)
+        held = Span(observations.day[0], observations.day[-1])
+        span = (part if held.days > part.days / 2 else held).rounded_out(problem.step_days)
         scale = Scale(centre_and_spread(observations.value)[0], spread)
         self.stretch = Stretch(problem, span, observations, scale, with_background)
         self._instruments = problem.instruments
@@ -95,16 +102,18 @@ class _Trial:
         if self._latest is None and np.ptp(stretch.observations.instrument) > 0:
             penalty = stretch.penalty
             self._latest = stretch.solve(sizes, FIRST, _MAX_ITERATIONS)
-            fitted = biases.estimate([self.evidence()], self._instruments, [Chance(0, 500.0)])
+            fitted = biases.estimate(
+                [self.evidence(3 * _ROUGHNESS)], self._instruments, [Chance(0, 500.0)]
+            )
             self._log_bias = fitted.log_bias[0]
             stretch.correct(self._log_bias[stretch.observations.instrument])
             stretch.penalty = np.minimum(penalty, stretch.penalty)
         self._latest = stretch.solve(sizes, ROUGH, _MAX_ITERATIONS)
         return self._latest
 
-    def evidence(self) -> biases.Evidence:
+    def evidence(self, roughness: float) -> biases.Evidence:
         assert self._latest is not None
-        return biases.evidence(self.stretch, self._latest.system, self._log_bias)
+        return biases.evidence(self.stretch, self._latest.system, self._log_bias, roughness)
 
     def tame(self) -> tuple[np.ndarray, np.ndarray]:
         """The values and errors, in spreads from zero, of the observations that are not wild."""
@@ -124,7 +133,17 @@ def _sizes(trials: list[_Trial]) -> Sizes:
         return slope, curvature
 
     doubt = np.array([parameter.doubt for parameter in PARAMETERS.values()])
-    return named(most_probable(derivatives, np.array(list(EXPECTED.values())), doubt))
+    settled = 0.5 + _SETTLED * sum(len(trial.stretch.observations) for trial in trials)
+    return named(most_probable(derivatives, np.array(list(EXPECTED.values())), doubt, settled))
+
+
+def _guesses(trials: list[_Trial], step_days: float) -> dict[str, np.ndarray]:
+    """The fields that the fit ended with, in spreads from zero, for the segments to start from."""
+    stretches = [trial.stretch for trial in trials]
+    steps = np.concatenate([each.first_step + np.arange(len(each.guess)) for each in stretches])
+    fields = np.concatenate([each.guess + np.float32(each.scale.level) for each in stretches])
+    steps, rows = np.unique(steps, return_index=True)
+    return {"guess_day": steps * step_days, "guess": fields[rows]}
 
 
 def _has_background(problem: Problem, windows: list[Observations]) -> bool:

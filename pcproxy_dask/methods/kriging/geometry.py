@@ -11,7 +11,7 @@ from pcproxy_dask.sphere.geometry import Grid, lat_lon
 
 _COARSE_BLOBS = 150  # each about 2,600 km across at half its height
 _FINE_BLOBS = 400
-_EDDY_BLOBS = 80
+_EDDY_BLOBS = 110
 
 
 class Shape(NamedTuple):

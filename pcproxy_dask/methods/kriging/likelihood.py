@@ -15,7 +15,6 @@ from pcproxy_dask.methods.kriging.stretch import Pass
 _MAX_ITERATIONS = 12
 _LONGEST_STEP = 2.0  # in the logarithm of a variance
 _REACH = 4.0  # doubts from the expected size; values that are all alike would shrink it for ever
-_SETTLED = 2.0  # gain in log likelihood
 
 
 def slope_and_curvature(solved: Pass) -> tuple[np.ndarray, np.ndarray]:
@@ -42,11 +41,13 @@ def most_probable(
     derivatives: Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]],
     expected: np.ndarray,
     doubt: np.ndarray,
+    settled: float,
 ) -> np.ndarray:
     """The sizes (parameter,), given a function from sizes to `slope_and_curvature`.
 
     Beforehand a size is lognormal about `expected`, and its logarithm has standard deviation
     `doubt`. That decides what the observations cannot: all of it, if they are a handful.
+    The last step is the one that promises to gain less than `settled` in log likelihood.
     """
     precision = 1 / (2 * doubt) ** 2
     shift = last = np.zeros(len(expected))  # of the variances' logarithms from those expected
@@ -60,6 +61,6 @@ def most_probable(
         reach = 2 * _REACH * doubt
         last = np.clip(shift + np.clip(step, -longest, longest), -reach, reach) - shift
         shift = shift + last
-        if iteration and np.abs(slope @ last) / 2 < _SETTLED:
+        if iteration and np.abs(slope @ last) / 2 < settled:
             break
     return expected * np.exp(shift / 2)

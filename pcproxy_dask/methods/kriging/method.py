@@ -27,7 +27,7 @@ from pcproxy_dask.transport.span import Span
 _OVERLAP_DAYS = 8.0  # at the end of each segment, during which the next takes over
 _FEWEST_OBSERVATIONS = 3
 _DRAWS, _KEPT_DRAWS = 64, 32  # that give the standard error, and that are stored
-_BY_KNOT = ("bias_day", "bias", "bias_error", "bias_draws")
+_MANY = 3000  # observations in a segment, beyond which only the stored draws are made
 
 
 class Kriging(Method):
@@ -73,11 +73,15 @@ class Kriging(Method):
         return prepared
 
     def share(self, prepared: Arrays, dates: np.ndarray) -> Arrays:
-        """Of the biases, only the knots that the segment's observations lie between."""
+        """Of what is dated, only the days that the segment's observations lie between."""
         start, end = self.needs(dates).observations
-        first = max(int(np.searchsorted(prepared["bias_day"], start, side="right")) - 1, 0)
-        knots = slice(first, np.searchsorted(prepared["bias_day"], end) + 1)
-        return {name: part[knots] if name in _BY_KNOT else part for name, part in prepared.items()}
+        shared = dict(prepared)
+        for kind in "bias", "guess":
+            days = prepared.get(f"{kind}_day", np.empty(0))
+            first = max(int(np.searchsorted(days, start, side="right")) - 1, 0)
+            rows = slice(first, np.searchsorted(days, end) + 1)
+            shared |= {name: part[rows] for name, part in prepared.items() if name.startswith(kind)}
+        return shared
 
     def reconstruct(
         self, problem: Problem, dates: np.ndarray, prepared: Arrays
@@ -101,7 +105,8 @@ class Kriging(Method):
             _warn_if_one_sided(observations.points[:, 2] >= 0)
         span = window.rounded_out(problem.step_days)
         segment = Segment(problem, span, observations, prepared, self.max_iterations)
-        fields = segment.fields(dates, chances(self.seed, theta, _DRAWS), _KEPT_DRAWS)
+        count = _KEPT_DRAWS if len(observations) > _MANY else _DRAWS
+        fields = segment.fields(dates, chances(self.seed, theta, count), _KEPT_DRAWS)
         floor = -np.inf if prepared["signed"] else 0.0
         for blank, start, stop in zip(blanks, first, last, strict=True):
             field, fitted = next(fields, None), _fitted_values(prepared, blank.day)
@@ -114,7 +119,7 @@ class Kriging(Method):
                     "tracer": np.maximum(field.mean, floor),
                     "standard_error": field.error,
                     ERROR_DRAWS: field.draws,
-                    "outlier_count": float(segment.wild[start:stop].sum()),
+                    "outlier_count": float(segment.solved.wild[start:stop].sum()),
                 }
                 yield replace(blank, status=Status.OK, values=values | fitted)
 

@@ -27,7 +27,7 @@ from pcproxy_dask.transport.winds import RADIANS_A_DAY
 _SEASON_DAYS = 25.0  # for which chemistry and descent last
 _UNSEEN_DAYS = 60.0  # and for which they may, where nothing tells
 _EDDY_DAYS, _GUST_DAYS = 3.0, 2.0  # for which the winds' large and small errors do
-_ENOUGH = 20.0  # observations for a latitude to count as half observed
+_ENOUGH = 100.0  # observations for a latitude to count as half observed
 
 
 class Coverage:
@@ -64,7 +64,10 @@ class Prior:
         def stirring(time: int) -> Pattern:
             return geometry.eddies.stirring(shape.gradient[time])
 
-        gusts, excess = _times(geometry.fine.heights, slope), _times(geometry.everywhere, shape.excess)
+        gusts, excess = (
+            _times(geometry.fine.heights, slope),
+            _times(geometry.everywhere, shape.excess),
+        )
         return [
             *self._fixed_sources,
             Source("wind_error", stirring, shift, self._memory(_EDDY_DAYS)),
@@ -72,7 +75,7 @@ class Prior:
             Source("sharpening", excess, memory=self._memory(_SEASON_DAYS)),
         ]
 
-    def unseen_sources(self) -> list[Source]:
+    def unseen_sources(self, sizes: Sizes) -> list[Source]:
         """What air far from any observation may hold besides. They enter the errors alone.
 
         Such air takes months to reach the observations, and maps followed so long are too poor to
@@ -85,7 +88,12 @@ class Prior:
             # A vortex differs from year to year as nothing else does.
             vortex = ramp(np.abs(start), 35, 60) * self.coverage.lack(start, 15)
             at_start = at_start + 0.1 * vortex * np.abs(self.mean.gains[0]).max()
+        rest = [
+            replace(s, name=f"unseen {s.name}", size=s.size * sizes[s.name] * self._lack(s))
+            for s in self._lasting_sources
+        ]
         return [
+            *rest,
             Source("unseen_start", _steady(bands(start, 15).scaled(at_start)), 1.5, initial=True),
             Source(
                 "unseen_gain",
@@ -97,18 +105,31 @@ class Prior:
 
     @cached_property
     def _fixed_sources(self) -> list[Source]:
-        geometry, start = self.geometry, self.proxy[0]
-        profile, lasting = _profile(start), np.full(geometry.zones.column_count, self.step_days)
+        geometry, profile = self.geometry, _profile(self.proxy[0])
         if self.mean is not None:
             profile = profile.scaled(1 - self.mean.known)
-            lasting *= 1 - 0.8 * self.coverage.lack(band_centres(geometry.zones))
         return [
             Source("initial_profile", _steady(profile), initial=True),
             Source("initial_patches", _steady(geometry.coarse.heights), initial=True),
             Source("patchy_source", _steady(geometry.coarse.heights), math.sqrt(self.step_days)),
-            Source("zonal_source", _steady(geometry.zones), lasting, self._memory(_SEASON_DAYS)),
+            # A trend that is seen at some latitudes says little of the next ones.
+            *(replace(s, size=s.size * (1 - self._lack(s))) for s in self._lasting_sources),
             *([] if self.mean is None else self._background_sources(self.mean)),
         ]
+
+    @cached_property
+    def _lasting_sources(self) -> list[Source]:
+        """Sunlight follows latitude. Descent and a vortex's chemistry follow the air."""
+        contours = [bands(proxy, 10) for proxy in self.proxy].__getitem__
+        memory = self._memory(_SEASON_DAYS)
+        return [
+            Source("zonal_source", _steady(self.geometry.zones), self.step_days, memory),
+            Source("contour_source", contours, self.step_days, memory),
+        ]
+
+    def _lack(self, source: Source) -> np.ndarray:
+        """Of observations, at each of a source's bands."""
+        return self.coverage.lack(band_centres(source.pattern(0)))
 
     def _background_sources(self, mean: PriorMean) -> list[Source]:
         """A share of each gain, for ever, is that share of the prior mean."""

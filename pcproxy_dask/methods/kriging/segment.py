@@ -11,13 +11,15 @@ from pcproxy_dask.methods.kriging import prior
 from pcproxy_dask.methods.kriging.chance import SHALLOW, Chance
 from pcproxy_dask.methods.kriging.model import Controls, Model
 from pcproxy_dask.methods.kriging.parameters import PARAMETERS
-from pcproxy_dask.methods.kriging.stretch import FINE, FIRST, ROUGH, Scale, Stretch
+from pcproxy_dask.methods.kriging.stretch import FIRST, Scale, Stretch
 from pcproxy_dask.methods.problem import Observations, Problem
 from pcproxy_dask.methods.screening import centre_and_spread
 from pcproxy_dask.transport.cubic import BLOCK
 from pcproxy_dask.transport.span import Span
 
-_MOST_PASSES = 5  # before the last, to settle which observations are wild
+_GUESSES = 2  # rough passes that find the gradients, if the preparation has not
+_MOST_PASSES = 5  # after those, to settle which observations are wild
+_TOLERANCE, _DRAW_TOLERANCE = 0.045, 0.15  # as `System.solve` takes them
 
 
 class Field(NamedTuple):
@@ -47,11 +49,17 @@ class Segment:
         )
         scale = Scale(centre_and_spread(corrected.value)[0], float(prepared["spread"]))
         self.stretch = Stretch(problem, span, corrected, scale, bool(prepared["with_background"]))
+        steps = self.stretch.first_step + np.arange(len(self.stretch.guess))
+        if np.isin(days := steps * problem.step_days, prepared.get("guess_day", [])).all():
+            guess = prepared["guess"][np.searchsorted(prepared["guess_day"], days)]
+            self.stretch.adopt(guess - np.float32(scale.level), self._sizes)
+        else:
+            for _ in range(_GUESSES):
+                self.stretch.solve(self._sizes, FIRST, max_iterations)
         for _ in range(_MOST_PASSES):
-            if self.stretch.solve(self._sizes, FIRST, max_iterations).settled:
+            self.solved = self.stretch.solve(self._sizes, _TOLERANCE, max_iterations)
+            if self.solved.settled:
                 break
-        self.wild = self.stretch.penalty > 0
-        self.solved = self.stretch.solve(self._sizes, FINE, max_iterations)
 
     def simulate(self, chance: Chance) -> tuple[Model, Controls]:
         """Draws of the error, as a model and its controls.
@@ -61,7 +69,7 @@ class Segment:
         nothing of: the unseen sources, and the errors left in the biases.
         """
         stretch, solved, prepared = self.stretch, self.solved, self._prepared
-        model = stretch.model([*solved.model.sources, *stretch.prior.unseen_sources()])
+        model = stretch.model([*solved.model.sources, *stretch.prior.unseen_sources(self._sizes)])
         controls = chance.controls(model, stretch.first_step)
         noise = np.sqrt(solved.system.variance)[:, None] * chance.noise(stretch.observations)
         if "bias_draws" in prepared:
@@ -70,7 +78,7 @@ class Segment:
             noise += (
                 shares * (stretch.at_observations(stretch.guess) + stretch.scale.level)[:, None]
             )
-        weights = solved.system.solve(model.observe(controls) + noise, ROUGH)
+        weights = solved.system.solve(model.observe(controls) + noise, _DRAW_TOLERANCE)
         for simulated, estimated in zip(controls, solved.model.adjoint(weights), strict=False):
             simulated -= estimated
         return model, controls

@@ -10,7 +10,7 @@ import numpy as np
 
 from pcproxy_dask.methods.kriging import background, prior
 from pcproxy_dask.methods.kriging.chance import Chance
-from pcproxy_dask.methods.kriging.geometry import geometry_of
+from pcproxy_dask.methods.kriging.geometry import Shape, geometry_of
 from pcproxy_dask.methods.kriging.model import Controls, Model, Source
 from pcproxy_dask.methods.kriging.outliers import Screen, left_out_variance
 from pcproxy_dask.methods.kriging.parameters import PROXY_DAYS, Sizes
@@ -23,13 +23,14 @@ from pcproxy_dask.transport.proxy import passive_proxy
 from pcproxy_dask.transport.span import Span
 from pcproxy_dask.transport.trajectories import advect
 
-# Rms residuals, as shares of the observations' errors.
-FIRST, ROUGH, FINE = 0.35, 0.15, 0.035
+# Rms residuals, as shares of the observations' errors: for a guess, and for the likelihood.
+FIRST, ROUGH = 0.45, 0.25
 
 _COMPANIONS = Chance(0, 500.0)  # the simulations of a pass, which no seed may change
 _TRAJECTORY_STEP_DAYS = 0.05
 _FARTHEST = 1e5  # spreads; fill values such as 1e36 would overflow
 _LEAST_VARIANCE = 1e-5  # of an observation, in spreads; float32 sweeps cannot fit more closely
+_UNSETTLING = 6.0  # standard deviations by which a new penalty changes an observation's pull
 _PROFILE_BANDS, _FEWEST_IN_BAND = 30, 5
 
 
@@ -56,6 +57,7 @@ class Pass(NamedTuple):
     error_terms: dict[str, np.ndarray]  # by parameter, its part of each observation's variance
     weights: np.ndarray  # (observation, vector)
     controls: Controls
+    wild: np.ndarray  # (observation,) whether each was taken to be
     settled: bool  # whether it found the wild observations to be those that it assumed
 
 
@@ -120,13 +122,15 @@ class Stretch:
         """The values (observation,) less the prior mean."""
         return self.value - self.at_observations(self._mean)
 
+    def adopt(self, guess: np.ndarray, sizes: Sizes) -> None:
+        """Start from fields (time, node) that have been fitted to these observations before."""
+        self.guess = guess
+        variance = sum(self._linearised(sizes)[1].values()) + _LEAST_VARIANCE
+        self.penalty = self._screen.penalty(self.value - self.at_observations(guess), 2 * variance)
+
     def solve(self, sizes: Sizes, tolerance: float, max_iterations: int) -> Pass:
         """Solve about the present guess. That renews the guess and the wild ones' penalties."""
-        shape = self.prior.geometry.shape(self.guess)
-        self.steepness = shape.steepness()
-        terms = prior.instrument_terms(self.error)
-        terms |= prior.unresolved_terms(self.at_observations(self.steepness))
-        terms = {name: sizes[name] ** 2 * term for name, term in terms.items()}
+        shape, terms = self._linearised(sizes)
         tame = np.maximum(sum(terms.values()), _LEAST_VARIANCE)
         model = self.model(prior.sized(self.prior.sources(shape), sizes))
         system = System(model.covariance_times, tame + self.penalty, max_iterations)
@@ -151,7 +155,8 @@ class Stretch:
         expected, assumed = tame + unsure, self.penalty
         self.penalty = self._screen.penalty(misfit, expected)
         pulls = np.abs(misfit) * np.sqrt(expected) / (expected + np.stack([assumed, self.penalty]))
-        return Pass(model, system, terms, weights, controls, np.ptp(pulls, axis=0).max() < 4)
+        settled = np.ptp(pulls, axis=0).max() < _UNSETTLING
+        return Pass(model, system, terms, weights, controls, assumed > 0, settled)
 
     def model(self, sources: list[Source]) -> Model:
         return Model(self._maps, sources, self._observed)
@@ -160,6 +165,14 @@ class Stretch:
         """Values (observation,) of fields (time, node)."""
         corners = fields[self._times[:, None], self._stencil.nodes]
         return np.sum(corners * self._stencil.weights, axis=1, dtype=float)
+
+    def _linearised(self, sizes: Sizes) -> tuple[Shape, dict[str, np.ndarray]]:
+        """The guess's shape, and by parameter its part of each observation's variance."""
+        shape = self.prior.geometry.shape(self.guess)
+        self.steepness = shape.steepness()
+        terms = prior.instrument_terms(self.error)
+        terms |= prior.unresolved_terms(self.at_observations(self.steepness))
+        return shape, {name: sizes[name] ** 2 * term for name, term in terms.items()}
 
 
 def _background_from(step: int, problem: Problem, scale: Scale) -> Callable[[int], np.ndarray]:

@@ -40,5 +40,5 @@ def test_known_sizes_are_recovered_from_a_poor_start_and_an_unfelt_one_stays():
         squares = value**2 / (sizes**2 @ terms)
         return shares @ (1 - squares) / 2, shares * squares @ shares.T / 2
 
-    found = most_probable(derivatives, np.array([0.2, 2.0, 0.4]), np.full(3, 1.5))
+    found = most_probable(derivatives, np.array([0.2, 2.0, 0.4]), np.full(3, 1.5), 0.5)
     np.testing.assert_allclose(found, [2.0, 0.3, 0.4], rtol=0.06)
