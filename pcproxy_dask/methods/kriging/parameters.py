@@ -17,6 +17,7 @@ class Parameter(NamedTuple):
     doubt: float = 1.2  # the standard deviation of its logarithm, before any observation
 
 
+# At most sixteen: the likelihood gives each one vector of a block.
 PARAMETERS = {
     "initial_profile": Parameter("initial variation in equivalent latitude", TRACER_UNIT, 1, 0.03),
     "initial_patches": Parameter("initial variation from place to place", TRACER_UNIT, 0.2),
@@ -25,7 +26,8 @@ PARAMETERS = {
     "contour_source": Parameter(
         "a day's lasting gain at each equivalent latitude", TRACER_UNIT, 0.008
     ),
-    "wind_error": Parameter("error of each wind component", "m s-1", 0.6),
+    "wind_error": Parameter("error of each wind component, new every day", "m s-1", 0.6),
+    "lasting_wind_error": Parameter("error of each wind component that lasts days", "m s-1", 0.4),
     "local_wind_error": Parameter("local error of the wind across the contours", "m s-1", 1.1),
     # The guess that it sharpens was sharpened by it, so the likelihood would overrate it.
     "sharpening": Parameter("a step's sharpening against the grid's diffusion", "1", 0.05, 0.1),

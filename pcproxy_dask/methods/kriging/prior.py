@@ -26,7 +26,7 @@ from pcproxy_dask.transport.winds import RADIANS_A_DAY
 
 _SEASON_DAYS = 25.0  # for which chemistry and descent last
 _UNSEEN_DAYS = 60.0  # and for which they may, where nothing tells
-_EDDY_DAYS, _GUST_DAYS = 3.0, 2.0  # for which the winds' large and small errors do
+_EDDY_DAYS, _GUST_DAYS = 4.0, 2.0  # for which the winds' large and small errors do
 _ENOUGH = 100.0  # observations for a latitude to count as half observed
 
 
@@ -70,7 +70,8 @@ class Prior:
         )
         return [
             *self._fixed_sources,
-            Source("wind_error", stirring, shift, self._memory(_EDDY_DAYS)),
+            Source("wind_error", stirring, RADIANS_A_DAY * math.sqrt(self.step_days)),
+            Source("lasting_wind_error", stirring, shift, self._memory(_EDDY_DAYS)),
             Source("local_wind_error", gusts, shift, self._memory(_GUST_DAYS)),
             Source("sharpening", excess, memory=self._memory(_SEASON_DAYS)),
         ]
@@ -105,7 +106,11 @@ class Prior:
 
     @cached_property
     def _fixed_sources(self) -> list[Source]:
-        geometry, profile = self.geometry, _profile(self.proxy[0])
+        geometry, start = self.geometry, self.proxy[0]
+        # Unobserved tropics lie halfway from the middle latitudes to the observations' mean.
+        profile = _profile(start).scaled(
+            1 - ramp(np.abs(start), 40, 10) * self.coverage.lack(start) / 2
+        )
         if self.mean is not None:
             profile = profile.scaled(1 - self.mean.known)
         return [
