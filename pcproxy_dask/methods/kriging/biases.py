@@ -16,8 +16,12 @@ import numpy as np
 from pcproxy_dask.methods.kriging.chance import DEEP, MIDDLING, Chance
 from pcproxy_dask.methods.kriging.solver import System
 from pcproxy_dask.methods.kriging.stretch import Stretch
-from pcproxy_dask.methods.problem import Instruments
+from pcproxy_dask.methods.problem import Instruments, Observations
 from pcproxy_dask.transport.cubic import BLOCK
+
+# Instruments sample different air, so the model's own faults pass for some bias, however many
+# observations there are.
+SAMPLING_ERROR = 0.003
 
 _EXPECTED_SIZE, _SIZE_DOUBT = 0.035, 0.6  # of a bias; lognormal
 _SHARED_SIZE = 0.01  # of a bias that all have, so that no crowd of stations is sure of its level
@@ -32,6 +36,13 @@ class Evidence(NamedTuple):
     seen: np.ndarray  # (seen,) indices
     information: np.ndarray  # (seen, seen)
     score: np.ndarray  # (seen,)
+
+    @classmethod
+    def of_one(cls, observations: Observations) -> "Evidence":
+        """An instrument alone tells nothing."""
+        return cls(
+            _middle(observations), observations.instrument[:1], np.zeros((1, 1)), np.zeros(1)
+        )
 
 
 class Biases(NamedTuple):
@@ -50,29 +61,29 @@ def evidence(stretch: Stretch, system: System, applied: np.ndarray, roughness: f
     """
     observations = stretch.observations
     seen, own, counts = np.unique(observations.instrument, return_inverse=True, return_counts=True)
-    day = float(observations.day[0] + observations.day[-1]) / 2
     if len(seen) == 1:
-        return Evidence(day, seen, np.zeros((1, 1)), np.zeros(1))
+        return Evidence.of_one(observations)
     member = own[:, None] == np.arange(len(seen))
     profiles = member * (stretch.profile + stretch.scale.level)[:, None]
     lengths = np.sqrt(np.mean(profiles**2 / system.variance[:, None], axis=0))
     weights = system.solve(profiles, roughness * lengths + 1e-12)
     # The sums are `misfit` − `response` · (ℓ − applied), give or take `scatter`.
-    misfit = weights.T @ stretch.innovation()
+    # The profile is taken off, or a true contrast between regions would pass for a bias.
+    misfit = weights.T @ (stretch.value - stretch.profile)
     response = weights.T @ (member * (stretch.value + stretch.scale.level)[:, None])
     scatter = weights.T @ system.times(weights)
     # A factor on all alike is the tracer's, however well the prior may seem to know its level.
     response -= np.outer(response.sum(axis=1), counts / counts.sum())
     precision = np.linalg.pinv((scatter + scatter.T) / 2, 1e-10, hermitian=True)
-    common = weights.T @ profiles.sum(axis=1)
-    along = precision @ common
-    precision -= np.outer(along, along) / max(common @ along, 1e-30)
     information = response.T @ precision @ response
     squares, axes = np.linalg.eigh(information)
     information = axes * np.maximum(squares, 0) @ axes.T
-    return Evidence(
-        day, seen, information, response.T @ precision @ misfit + information @ applied[seen]
-    )
+    score = response.T @ precision @ misfit + information @ applied[seen]
+    return Evidence(_middle(observations), seen, information, score)
+
+
+def _middle(observations: Observations) -> float:
+    return float(observations.day[0] + observations.day[-1]) / 2
 
 
 def estimate(
@@ -90,6 +101,10 @@ def estimate(
         log_bias[:, free], error[:, free], draws[:, free] = chain.smoothed(
             size, lasting, chances, names
         )
+        unmodelled = np.hstack([chance.normal(DEEP, "sampling", names) for chance in chances])
+        unmodelled /= np.sqrt(np.mean(unmodelled**2, axis=1, keepdims=True))
+        draws[:, free] += SAMPLING_ERROR * unmodelled
+        error[:, free] = np.hypot(error[:, free], SAMPLING_ERROR)
     return Biases(days, log_bias, error, draws)
 
 

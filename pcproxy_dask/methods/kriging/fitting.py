@@ -9,26 +9,29 @@ import numpy as np
 from pcproxy_dask.errors import warn
 from pcproxy_dask.methods.kriging import biases
 from pcproxy_dask.methods.kriging.chance import Chance
-from pcproxy_dask.methods.kriging.likelihood import most_probable, slope_and_curvature
-from pcproxy_dask.methods.kriging.parameters import EXPECTED, PARAMETERS, Sizes
+from pcproxy_dask.methods.kriging.likelihood import Belief, slope_and_curvature
+from pcproxy_dask.methods.kriging.parameters import PARAMETERS, PART_DAYS, Sizes
 from pcproxy_dask.methods.kriging.stretch import FIRST, ROUGH, Pass, Scale, Stretch
 from pcproxy_dask.methods.problem import Observations, Problem
 from pcproxy_dask.methods.screening import centre_and_spread, is_signed
 from pcproxy_dask.transport.span import Span
 
-_PART_DAYS = 90.0  # of the run that are held at a time
 _WINDOWS = 3  # parts that the parameters are fitted on
 _WINDOW_SIZE = 12_000  # observations
 _MOST_OF_ONE = 4_000  # observations of an instrument that its bias in one part is judged on
 _MAX_ITERATIONS = 100  # an unfinished solve treats real and simulated observations alike
 _ROUGHNESS = 0.025  # of the weights that judge the biases
-_SETTLED = 0.0015  # gain in log likelihood for each observation, that is not worth a pass
-_ABSURD = 30.0  # times too large or small, for a background
+_CHEAP = 1500  # observations, with which a pass costs little
+_SETTLED = 0.002  # gain in log likelihood for each further one, that is not worth a pass
+# Beyond any of these, the fit is also tried without the background.
+_DOUBTFUL = {"background_error": 0.12, "background_bias": 0.35, "background_departure": 1.5}
+_HARM = 1.05  # the most by which a background may multiply the misfits
+_PLAUSIBLE = 1 / 30, 300  # of a background over the observations, which may all be in a vortex
 
 
 def fit(problem: Problem, span: Span, chances: Sequence[Chance]) -> dict[str, np.ndarray]:
     """From the observations in `span`. With none, there are only biases, and they are zero."""
-    edges = np.linspace(*span, max(1, math.ceil(span.days / _PART_DAYS)) + 1)
+    edges = np.linspace(*span, max(1, math.ceil(span.days / PART_DAYS)) + 1)
     parts = [Span(*ends) for ends in pairwise(edges)]
     counts = np.array([_counts(problem, problem.observations(part)) for part in parts])
     none = np.zeros((1, len(problem.instruments)))
@@ -37,37 +40,25 @@ def fit(problem: Problem, span: Span, chances: Sequence[Chance]) -> dict[str, np
         return prepared
 
     running = np.cumsum(counts.sum(axis=1))
-    chosen = np.unique(
-        np.searchsorted(running, (np.arange(_WINDOWS) + 0.5) / _WINDOWS * running[-1])
-    )
-    windows = [_shortened(problem.observations(parts[index])) for index in chosen]
-    spread = math.sqrt(np.mean([centre_and_spread(each.value)[1] ** 2 for each in windows]))
-    with_background = _has_background(problem, windows)
-    trials = {
-        index: _Trial(problem, parts[index], observations, spread, with_background)
-        for index, observations in zip(chosen.tolist(), windows, strict=True)
-    }
-    sizes = _sizes(list(trials.values()))
-    signed = is_signed(*map(np.concatenate, zip(*(t.tame() for t in trials.values()), strict=True)))
-    numbers = {"spread": spread, "signed": signed, "with_background": with_background, **sizes}
-    prepared |= {name: np.array(float(number)) for name, number in numbers.items()}
-    prepared |= _guesses(list(trials.values()), problem.step_days)
+    marks = np.searchsorted(running, (np.arange(_WINDOWS) + 0.5) / _WINDOWS * running[-1])
+    windows = {index: _shortened(problem.observations(parts[index])) for index in marks.tolist()}
+    study = _Study(problem, parts, windows, _has_background(problem, windows[marks[_WINDOWS // 2]]))
+    if study.doubts_background:
+        plain = _Study(problem, parts, windows, with_background=False)
+        if study.misfit > _HARM * plain.misfit:
+            study = plain
+            warn(
+                f"On {problem.isentrope.theta:g} K the observations are predicted better without "
+                "the background, so kriging leaves it out."
+            )
+    prepared |= study.learnt()
     if len(problem.instruments) == 1:
         return prepared
 
-    found = []
-    for index in np.flatnonzero(counts.any(axis=1)).tolist():
-        trial = trials.pop(index, None)
-        if np.count_nonzero(counts[index]) == 1:
-            alone = np.flatnonzero(counts[index]), np.zeros((1, 1)), np.zeros(1)
-            found.append(biases.Evidence(sum(parts[index]) / 2, *alone))
-            continue
-        if trial is None or len(trial.stretch.observations) < counts[index].sum():
-            observations = _thinned(problem.observations(parts[index]))
-            trial = _Trial(problem, parts[index], observations, spread, with_background)
-            trial.solve(sizes)
-        found.append(trial.evidence(_ROUGHNESS))
-    fitted = biases.estimate(found, problem.instruments, chances)
+    found = {i: study.evidence[i] for i, held in windows.items() if len(held) == counts[i].sum()}
+    for index in set(np.flatnonzero(counts.any(axis=1)).tolist()) - set(found):
+        found[index] = study.compare(parts[index], _thinned(problem.observations(parts[index])))
+    fitted = biases.estimate([found[key] for key in sorted(found)], problem.instruments, chances)
     return prepared | {
         "seen": counts.any(axis=0),
         "bias_day": fitted.day,
@@ -75,6 +66,69 @@ def fit(problem: Problem, span: Span, chances: Sequence[Chance]) -> dict[str, np
         "bias_error": np.exp(fitted.log_bias) * fitted.error,
         "bias_draws": fitted.draws,
     }
+
+
+class _Study:
+    """What is learnt from some parts of the run, in turn so that only one is in memory."""
+
+    def __init__(
+        self,
+        problem: Problem,
+        parts: Sequence[Span],
+        windows: dict[int, Observations],
+        with_background: bool,
+    ) -> None:
+        self._problem, self._with_background = problem, with_background
+        spreads = [centre_and_spread(observations.value)[1] for observations in windows.values()]
+        self._spread = math.sqrt(np.mean(np.square(spreads)))
+        self._belief = Belief.at_first(
+            *np.array([(p.expected, p.doubt) for p in PARAMETERS.values()]).T
+        )
+        self._tame: list[np.ndarray] = []
+        self._guesses: dict[int, np.ndarray] = {}  # by step
+        self.misfit = 0.0  # how far each observation is from what the others predict, summed
+        self.evidence = {index: self._learn(parts[index], held) for index, held in windows.items()}
+
+    @property
+    def doubts_background(self) -> bool:
+        return any(_named(self._belief.sizes)[name] > most for name, most in _DOUBTFUL.items())
+
+    def _learn(self, part: Span, observations: Observations) -> biases.Evidence:
+        """Fit the parameters further, and return what the part tells of the biases."""
+        trial = _Trial(self._problem, part, observations, self._spread, self._with_background)
+        self._belief = self._belief.updated(
+            lambda sizes: slope_and_curvature(trial.solve(_named(sizes))),
+            settled=max(0.5, (len(observations) - _CHEAP) * _SETTLED),
+        )
+        stretch = trial.stretch
+        self._tame.append(trial.tame())
+        self._guesses |= enumerate(
+            stretch.guess + np.float32(stretch.scale.level), stretch.first_step
+        )
+        self.misfit += np.minimum(np.abs(stretch.misfit), 3).sum()
+        return trial.evidence(_ROUGHNESS)
+
+    def compare(self, part: Span, observations: Observations) -> biases.Evidence:
+        """What a part tells of the biases, with the parameters as they are."""
+        if np.ptp(observations.instrument) == 0:
+            return biases.Evidence.of_one(observations)
+        trial = _Trial(self._problem, part, observations, self._spread, self._with_background)
+        trial.solve(_named(self._belief.sizes))
+        return trial.evidence(_ROUGHNESS)
+
+    def learnt(self) -> dict[str, np.ndarray]:
+        """With the fitted fields, in spreads from zero, for the segments to start from."""
+        numbers = {
+            "spread": self._spread,
+            "signed": is_signed(*np.hstack(self._tame)),
+            "with_background": self._with_background,
+            **_named(self._belief.sizes),
+        }
+        steps = sorted(self._guesses)
+        return {name: np.array(float(number)) for name, number in numbers.items()} | {
+            "guess_day": np.array(steps) * self._problem.step_days,
+            "guess": np.array([self._guesses[step] for step in steps]),
+        }
 
 
 class _Trial:
@@ -113,48 +167,31 @@ class _Trial:
 
     def evidence(self, roughness: float) -> biases.Evidence:
         assert self._latest is not None
+        roughness *= min(1, len(self.stretch.observations) / (2 * _CHEAP))
         return biases.evidence(self.stretch, self._latest.system, self._log_bias, roughness)
 
-    def tame(self) -> tuple[np.ndarray, np.ndarray]:
-        """The values and errors, in spreads from zero, of the observations that are not wild."""
+    def tame(self) -> np.ndarray:
+        """Values and errors (2, observation), in spreads from zero, of those that are not wild."""
         assert self._latest is not None
-        stretch, kept = self.stretch, self.stretch.penalty == 0
-        error = np.sqrt(self._latest.system.variance)
-        return stretch.value[kept] + stretch.scale.level, error[kept]
+        value, error = (
+            self.stretch.value + self.stretch.scale.level,
+            self._latest.system.variance**0.5,
+        )
+        return np.stack([value, error])[:, self.stretch.penalty == 0]
 
 
-def _sizes(trials: list[_Trial]) -> Sizes:
-    def named(sizes: np.ndarray) -> Sizes:
-        return dict(zip(PARAMETERS, sizes.tolist(), strict=True))
-
-    def derivatives(sizes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        each = [slope_and_curvature(trial.solve(named(sizes))) for trial in trials]
-        slope, curvature = (np.sum(parts, axis=0) for parts in zip(*each, strict=True))
-        return slope, curvature
-
-    doubt = np.array([parameter.doubt for parameter in PARAMETERS.values()])
-    settled = 0.5 + _SETTLED * sum(len(trial.stretch.observations) for trial in trials)
-    return named(most_probable(derivatives, np.array(list(EXPECTED.values())), doubt, settled))
+def _named(sizes: np.ndarray) -> Sizes:
+    return dict(zip(PARAMETERS, sizes.tolist(), strict=True))
 
 
-def _guesses(trials: list[_Trial], step_days: float) -> dict[str, np.ndarray]:
-    """The fields that the fit ended with, in spreads from zero, for the segments to start from."""
-    stretches = [trial.stretch for trial in trials]
-    steps = np.concatenate([each.first_step + np.arange(len(each.guess)) for each in stretches])
-    fields = np.concatenate([each.guess + np.float32(each.scale.level) for each in stretches])
-    steps, rows = np.unique(steps, return_index=True)
-    return {"guess_day": steps * step_days, "guess": fields[rows]}
-
-
-def _has_background(problem: Problem, windows: list[Observations]) -> bool:
+def _has_background(problem: Problem, observations: Observations) -> bool:
     """Whether there is one that can be of this tracer in this unit."""
-    observations = windows[len(windows) // 2]
     field = problem.isentrope.background(float(np.median(observations.day)))
     if field is None or not np.isfinite(field).any():
         return False
     given = np.quantile(np.abs(field[np.isfinite(field)]), 0.9)
     observed = np.quantile(np.abs(observations.value), 0.9)
-    if observed / _ABSURD <= given <= observed * _ABSURD * 10:
+    if _PLAUSIBLE[0] * observed <= given <= _PLAUSIBLE[1] * observed:
         return True
     warn(
         f"On {problem.isentrope.theta:g} K the background is about {given:.3g} and the "

@@ -6,6 +6,7 @@ simulated observations, and a pass solves those beside the real ones.
 """
 
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
@@ -37,30 +38,45 @@ def slope_and_curvature(solved: Pass) -> tuple[np.ndarray, np.ndarray]:
     return slope, solved.system.rough_products(images) / 2
 
 
-def most_probable(
-    derivatives: Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]],
-    expected: np.ndarray,
-    doubt: np.ndarray,
-    settled: float,
-) -> np.ndarray:
-    """The sizes (parameter,), given a function from sizes to `slope_and_curvature`.
+class Belief(NamedTuple):
+    """A normal distribution of the variances' logarithms, less those of the expected sizes.
 
-    Beforehand a size is lognormal about `expected`, and its logarithm has standard deviation
-    `doubt`. That decides what the observations cannot: all of it, if they are a handful.
-    The last step is the one that promises to gain less than `settled` in log likelihood.
+    At first a size's logarithm has standard deviation `doubt`. That decides what the observations
+    cannot: all of it, if they are a handful.
     """
-    precision = 1 / (2 * doubt) ** 2
-    shift = last = np.zeros(len(expected))  # of the variances' logarithms from those expected
-    longest = np.full(len(expected), _LONGEST_STEP)
-    for iteration in range(_MAX_ITERATIONS):
-        slope, curvature = derivatives(expected * np.exp(shift / 2))
-        slope = slope + precision * shift
-        # A term that is too large curves the cost by as much as it tilts it.
-        step = -np.linalg.solve(curvature + np.diag(precision + np.maximum(slope, 0)), slope)
-        longest = np.where(step * last < -0.5, longest / 2, longest)  # it has overshot
-        reach = 2 * _REACH * doubt
-        last = np.clip(shift + np.clip(step, -longest, longest), -reach, reach) - shift
-        shift = shift + last
-        if iteration and np.abs(slope @ last) / 2 < settled:
-            break
-    return expected * np.exp(shift / 2)
+
+    expected: np.ndarray  # (parameter,)
+    doubt: np.ndarray  # (parameter,)
+    shift: np.ndarray  # (parameter,)
+    precision: np.ndarray  # (parameter, parameter)
+
+    @classmethod
+    def at_first(cls, expected: np.ndarray, doubt: np.ndarray) -> "Belief":
+        return cls(expected, doubt, np.zeros(len(expected)), np.diag(1 / (2 * doubt) ** 2))
+
+    @property
+    def sizes(self) -> np.ndarray:
+        """The most probable (parameter,)."""
+        return self.expected * np.exp(self.shift / 2)
+
+    def updated(
+        self, derivatives: Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]], settled: float
+    ) -> "Belief":
+        """By more observations, given as a function from sizes to `slope_and_curvature`.
+
+        The last of Newton's steps is the one that promises less than `settled` in log likelihood.
+        """
+        found, last, reach = self, np.zeros(len(self.shift)), 2 * _REACH * self.doubt
+        longest = np.full(len(last), _LONGEST_STEP)
+        for iteration in range(_MAX_ITERATIONS):
+            slope, curvature = derivatives(found.sizes)
+            slope = slope + self.precision @ (found.shift - self.shift)
+            precision = self.precision + curvature
+            # A term that is too large curves the cost by as much as it tilts it.
+            step = -np.linalg.solve(precision + np.diag(np.maximum(slope, 0)), slope)
+            longest = np.where(step * last < -0.5, longest / 2, longest)  # it has overshot
+            shift = np.clip(found.shift + np.clip(step, -longest, longest), -reach, reach)
+            found, last = self._replace(shift=shift, precision=precision), shift - found.shift
+            if iteration and np.abs(slope @ last) / 2 < settled:
+                break
+        return found

@@ -19,7 +19,7 @@ from pcproxy_dask.methods.interface import (
     Status,
     Variable,
 )
-from pcproxy_dask.methods.kriging.parameters import PARAMETERS, PROXY_DAYS
+from pcproxy_dask.methods.kriging.parameters import PARAMETERS, PART_DAYS, PROXY_DAYS
 from pcproxy_dask.methods.problem import Problem
 from pcproxy_dask.sphere.hemispheres import HemisphereGrid
 from pcproxy_dask.transport.span import Span
@@ -49,7 +49,7 @@ class Kriging(Method):
     """Whether the tracer can be negative, as PV can. Left out, the observations decide."""
 
     max_iterations: int = Field(400, ge=1, le=10_000)
-    """Of each solve in a segment. Occultations take about 15, and a limb sounder 50."""
+    """Of each solve in a segment. Occultations take up to 30."""
 
     seed: int = Field(0, ge=0)
     """Of the random draws that give the standard error."""
@@ -163,10 +163,11 @@ class Kriging(Method):
         self, grid: HemisphereGrid, step_days: float, dates: np.ndarray, observation_count: int
     ) -> int:
         """Fields of every time, blocks of draws, their controls, and the solver's vectors."""
-        times = self.needs(dates).observations.days / step_days + 1
-        fields = 4 * grid.node_count * (24 * times + 6 * _DRAWS + 2 * _KEPT_DRAWS * len(dates))
-        controls = 4 * 700 * times * 8 * _DRAWS
-        solver = 8 * (2 * 2**22 + 14 * _DRAWS * observation_count)
+        times = max(self.needs(dates).observations.days, PART_DAYS) / step_days + 1
+        fields = 4 * grid.node_count * (40 * times + 8 * _DRAWS + 2 * _KEPT_DRAWS * len(dates))
+        controls = 4 * 750 * times * (3 * _DRAWS + 64)
+        kept = 2 * min(observation_count**2, max(2**22, 64 * observation_count))
+        solver = 8 * (kept + 500 * observation_count)
         return int(fields + controls + solver)
 
     def _days_into_segment(self, day: float) -> float:

@@ -7,6 +7,7 @@ from pcproxy_dask.methods.interface import TRACER_UNIT
 
 Sizes = Mapping[str, float]
 
+PART_DAYS = 90.0  # of the run that the preparation holds at a time
 PROXY_DAYS = 60.0  # of spin-up for the passive tracer that shapes the initial field
 
 

@@ -40,9 +40,16 @@ class Coverage:
     def lack(self, latitude: np.ndarray, reach: float = 6.0) -> np.ndarray:
         """From 0 with many observations within about `reach` degrees, to 1 with none."""
         apart = np.subtract.outer(self._centres, self._centres) / reach
-        near = np.exp(-(apart**2) / 2) @ self._counts
-        enough = min(_ENOUGH, self._counts.sum() / 20)
-        return np.interp(latitude, self._centres, 1 / (1 + (near / enough) ** 2))
+        return np.interp(latitude, self._centres, self._few(np.exp(-(apart**2) / 2) @ self._counts))
+
+    def beyond(self, latitude: np.ndarray) -> np.ndarray:
+        """Like `lack`, but only in a hemisphere that has none outside the tropics."""
+        sides = [self._few(self._counts[side * self._centres > 25].sum()) for side in (-1, 1)]
+        north = ramp(latitude, -25, 25)
+        return self.lack(latitude) * (sides[0] * (1 - north) + sides[1] * north)
+
+    def _few(self, count: np.ndarray) -> np.ndarray:
+        return 1 / (1 + (count / min(_ENOUGH, self._counts.sum() / 20)) ** 2)
 
 
 @dataclass(frozen=True)
@@ -153,7 +160,7 @@ class Prior:
         """In spreads, how far tropics with no observations may differ, or a whole hemisphere."""
         tropical, far = np.clip(0.4 * abs(self.level), 1, 4), np.clip(0.6 * abs(self.level), 1, 20)
         tropics = ramp(np.abs(latitude), 50, 10) * self.coverage.lack(latitude)
-        return np.maximum(tropical * tropics, far * self.coverage.lack(latitude, 28))
+        return np.maximum(tropical * tropics, far * self.coverage.beyond(latitude))
 
     def _memory(self, days: float) -> float:
         return math.exp(-self.step_days / days)

@@ -118,10 +118,6 @@ class Stretch:
         self.value = read + (read + scale.level) * np.expm1(-log_bias)
         self.error = error * np.exp(-log_bias)
 
-    def innovation(self) -> np.ndarray:
-        """The values (observation,) less the prior mean."""
-        return self.value - self.at_observations(self._mean)
-
     def adopt(self, guess: np.ndarray, sizes: Sizes) -> None:
         """Start from fields (time, node) that have been fitted to these observations before."""
         self.guess = guess
@@ -140,7 +136,7 @@ class Stretch:
             self._simulated = controls, _COMPANIONS.noise(self.observations)
         noise = np.sqrt(system.variance)[:, None] * self._simulated[1]
         values = model.observe(self._simulated[0]) + noise
-        values[:, 0] = self.innovation()
+        values[:, 0] = self.value - self.at_observations(self._mean)
         weights = system.solve(
             values, np.where(np.arange(BLOCK), max(tolerance, ROUGH), tolerance), self._weights
         )
@@ -151,7 +147,7 @@ class Stretch:
         unsure = left_out_variance(weights[:, 1:], noise[:, 1:], system.variance)
         # The draws cannot show the field's error beside a vast penalty.
         unsure = np.where(self.penalty > 0, np.minimum(unsure, np.quantile(unsure, 0.9)), unsure)
-        misfit = weights[:, 0] * (system.variance + unsure)
+        self.misfit = misfit = weights[:, 0] * (system.variance + unsure)
         expected, assumed = tame + unsure, self.penalty
         self.penalty = self._screen.penalty(misfit, expected)
         pulls = np.abs(misfit) * np.sqrt(expected) / (expected + np.stack([assumed, self.penalty]))

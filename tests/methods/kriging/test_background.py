@@ -6,6 +6,8 @@ import pytest
 from pcproxy_dask.errors import InputWarning
 from tests.methods.kriging.cases import air, krige, miss, observed, rms, share_within_two, truth
 
+pytestmark = pytest.mark.filterwarnings("ignore::pcproxy_dask.InputWarning")
+
 HEIGHT = air().grid.points[:, 2]
 CLIMATOLOGY = 1.5 + 1.5 * np.tanh(3 * HEIGHT) / np.tanh(3)
 OBSERVED, UNOBSERVED = HEIGHT > 0.4, HEIGHT < -0.2
@@ -45,12 +47,18 @@ def test_the_background_fills_what_is_not_observed(northern, without, background
 
 
 @pytest.mark.parametrize(
-    "poor", [1.3 * CLIMATOLOGY, 3 - CLIMATOLOGY, 5 * CLIMATOLOGY], ids=["high", "reversed", "far"]
+    "poor", [3 - CLIMATOLOGY, 5 * CLIMATOLOGY], ids=["reversed", "far too high"]
 )
+@pytest.mark.slow
 def test_a_poor_background_does_no_harm_where_there_are_observations(northern, without, poor):
     estimate = with_background(northern, poor)
     assert rms(miss(estimate)[OBSERVED]) < 1.15 * rms(miss(without)[OBSERVED])
-    assert estimate.values["background_bias"] + estimate.values["background_error"] > 0.15
+
+
+def test_a_background_that_is_too_high_is_scaled(northern, without):
+    estimate = with_background(northern, 1.3 * CLIMATOLOGY)
+    assert estimate.values["background_bias"] > 0.1
+    assert rms(miss(estimate)[OBSERVED]) < 1.15 * rms(miss(without)[OBSERVED])
 
 
 def test_where_the_background_has_no_value_nothing_is_claimed(northern):

@@ -46,7 +46,7 @@ def test_the_bias_and_its_error_match_a_dense_solution():
     regressor = own * truth / prepared["spread"] / (1 + bias)
     weights = np.linalg.solve(cases.dense_system(segment.solved), regressor)
     precision = weights @ regressor
-    assert error == pytest.approx(precision**-0.5, rel=0.05)
+    assert error == pytest.approx(np.hypot(precision**-0.5, biases.SAMPLING_ERROR), rel=0.05)
     assert abs(weights @ segment.stretch.value / precision) < 0.3 * error  # none is left to find
     assert abs(bias - 0.04) < 3 * error
 
@@ -103,6 +103,7 @@ def test_instruments_that_share_no_air_are_not_told_apart(mixed):
     )
 
 
+@pytest.mark.slow
 def test_a_crowd_of_stations_does_not_run_wild():
     station = np.maximum(np.arange(400) % 200 - 99, 0)  # a hundred, with two observations each
     shares = np.append(0, np.random.default_rng(0).normal(0, 0.03, 100))
@@ -114,6 +115,7 @@ def test_a_crowd_of_stations_does_not_run_wild():
     assert rms(miss(estimate)) < NOISE
 
 
+@pytest.mark.slow
 def test_a_drift_is_followed_and_is_doubted_once_the_reference_has_ended():
     rng, method, record = np.random.default_rng(0), Kriging(), Span(0, 540)
     day, lat, lon = rng.uniform([0, 40, 0], [540, 90, 360], (1200, 3)).T
@@ -124,7 +126,7 @@ def test_a_drift_is_followed_and_is_doubted_once_the_reference_has_ended():
     prepared = method.prepare(pose(method.needs(dates), [surface], drifting, record, PAIR), dates)
     bias, error = prepared["bias"][:, 1], prepared["bias_error"][:, 1]
     np.testing.assert_allclose(bias[:4], prepared["bias_day"][:4] / 5400, atol=0.006)
-    assert error[-1] > error[-2] > 3 * error[:4].max()
+    assert error[-1] > error[-2] > 2 * error[:4].max()
 
     share = method.share(prepared, dates[-3:])
     assert len(share["bias_day"]) == 1

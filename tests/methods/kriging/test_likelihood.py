@@ -4,7 +4,7 @@ import scipy.stats
 
 from pcproxy_dask.methods.kriging import stretch
 from pcproxy_dask.methods.kriging.chance import Chance
-from pcproxy_dask.methods.kriging.likelihood import most_probable, slope_and_curvature
+from pcproxy_dask.methods.kriging.likelihood import Belief, slope_and_curvature
 from pcproxy_dask.methods.kriging.parameters import EXPECTED
 from tests.methods.kriging.cases import dense_system, observed, tiny_problem
 
@@ -40,5 +40,9 @@ def test_known_sizes_are_recovered_from_a_poor_start_and_an_unfelt_one_stays():
         squares = value**2 / (sizes**2 @ terms)
         return shares @ (1 - squares) / 2, shares * squares @ shares.T / 2
 
-    found = most_probable(derivatives, np.array([0.2, 2.0, 0.4]), np.full(3, 1.5), 0.5)
-    np.testing.assert_allclose(found, [2.0, 0.3, 0.4], rtol=0.06)
+    belief = Belief.at_first(np.array([0.2, 2.0, 0.4]), np.full(3, 1.5)).updated(derivatives, 0.5)
+    np.testing.assert_allclose(belief.sizes, [2.0, 0.3, 0.4], rtol=0.06)
+
+    value *= 1.2  # as many observations again, of which the belief makes a compromise
+    again = belief.updated(derivatives, 0.5)
+    np.testing.assert_allclose(again.sizes / belief.sizes, [1.1, 1.1, 1], atol=0.02)

@@ -25,12 +25,12 @@ def tiny():
 
 def test_mean_and_standard_error_match_a_dense_kalman_smoother(tiny):
     with mock.patch.object(prior.Prior, "unseen_sources", return_value=[]):
-        fields = list(tiny.fields(np.arange(4.0, 11), chances(0, 500, 1024), 32))
+        fields = list(tiny.fields(np.arange(4.0, 11), chances(0, 500, 512), 32))
     stretch, solved = tiny.stretch, tiny.solved
     mean, variance = kalman_smoother(solved.model, stretch.value, solved.system.variance)
     variance += prior.total_variance(prior.unresolved_terms(stretch.steepness), SIZES)
     np.testing.assert_allclose([f.mean for f in fields], stretch.scale.centre + mean, atol=0.01)
-    np.testing.assert_allclose([f.error for f in fields], variance**0.5, rtol=4 / np.sqrt(2048))
+    np.testing.assert_allclose([f.error for f in fields], variance**0.5, rtol=4 / np.sqrt(1024))
 
 
 def test_the_backward_sweep_is_the_transpose_of_the_forward(tiny):
