@@ -7,7 +7,7 @@ mean wind speed along the contour, is greatest. Any tracer that rises northward 
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.ndimage import gaussian_filter1d
+from scipy.ndimage import gaussian_filter1d, label
 
 from pcproxy_dask.diagnostics.means.regions import EARTH_RADIUS_KM
 from pcproxy_dask.sphere.equivalent_latitude import equivalent_latitude
@@ -21,6 +21,7 @@ _STEP = 0.25  # degrees of equivalent latitude
 _SMOOTHING = 2.0  # degrees, one standard deviation
 _SUBTROPICS, _OUTERMOST, _INNERMOST = 30.0, 40.0, 80.0
 _PROMINENCE = 1.2  # of an edge, over the calmest contour between it and the subtropics
+_SHOULDER = 0.6  # of a peak's height, above which its middle is taken
 _CONTOURS = np.arange(0, 90 + _STEP, _STEP)
 
 
@@ -73,9 +74,17 @@ def find_vortex(tracer: np.ndarray, velocity: np.ndarray, pole: int) -> Vortex |
     if not candidates.any():
         return None
     best = np.argmax(np.where(candidates, strength, 0))
-    depth = np.full(GRID.node_count, -_CONTOURS[best])
+    edge = _middle_of_peak(strength, int(best), max(_SHOULDER * strength[best], calmest[best]))
+    depth = np.full(GRID.node_count, -edge)
     depth[own] += latitude
-    return Vortex(pole * float(_CONTOURS[best]), float(speed[best]), depth)
+    return Vortex(pole * edge, float(speed[best]), depth)
+
+
+def _middle_of_peak(strength: np.ndarray, top: int, floor: float) -> float:
+    """The centroid of its part above `floor`. A broad peak's very top jumps from day to day."""
+    peaks, _ = label(strength > floor)
+    own = peaks == peaks[top]
+    return round(float(np.average(_CONTOURS[own], weights=strength[own] - floor)), 2)
 
 
 def _smooth(curve: np.ndarray) -> np.ndarray:

@@ -41,6 +41,14 @@ def test_a_weak_or_easterly_jet_is_no_vortex(speed):
     assert find_vortex(*swirl(unit_vectors(90, 0), 30, speed), 1) is None
 
 
+def test_the_edge_does_not_jump_between_the_ends_of_a_broad_peak():
+    pole = unit_vectors(90, 0)
+    (inner, _), (outer, _), (_, jet) = (swirl(pole, radius, 40) for radius in (26, 34, 30))
+    jet *= 30 / np.maximum(np.linalg.norm(jet, axis=1, keepdims=True), 1)
+    edges = [find_vortex(inner + share * outer, jet, 1).edge for share in (0.95, 1.05)]
+    assert edges == pytest.approx([60, 60], abs=1)
+
+
 def test_solid_body_rotation_has_no_edge():
     velocity = 60 * np.cross([0, 0, 1], GRID.points)
     assert [find_vortex(GRID.points[:, 2], velocity, pole) for pole in (1, -1)] == [None, None]
