@@ -56,23 +56,41 @@ def input_changes(outline: Outline, inputs: Inputs) -> list[str]:
     return changes
 
 
-def late_observations(outline: Outline, inputs: Inputs) -> latecomers.Late:
-    before = ObservationIndex.of(outline.shelf.store, outline.last_inputs.get("batches"))
-    return latecomers.late_observations(outline, before, inputs.observations)
-
-
 def _changes_to_an_update(outline: Outline, inputs: Inputs) -> list[str]:
     """An update takes in whatever its sources now hold, but not other sources or readings."""
     if not outline.segments:
         return []
     named = {kind: outline.recipe.input_changes(outline.made_with, kind) for kind in INPUTS}
-    if named["observations"] and not late_observations(outline, inputs):
+    if named["observations"] and _has_same_final_rows(outline, inputs.observations):
         del named["observations"]  # the same under another name
     changes = [change for found in named.values() for change in found]
     stored = outline.shelf.store.attributes(f"{outline.shelf.group}/tracer") or {}
     units = inputs.observations.units or "unknown"
     if stored.get("units", units) != units:
         changes.append(f"the observations were in {stored['units']} and are now in {units}")
+    own = [entry for entry in outline.segments if set(entry["thetas"]) <= set(outline.thetas)]
+    is_steady = outline.recipe.full["winds.steady"]  # then one analysis is behind every field
+    if is_steady and own and not named["winds"] and "winds" in _altered(outline, own[-1], inputs):
+        changes.append(CHANGED["winds"])
+    return changes + _broken_ties(outline, inputs)
+
+
+def _has_same_final_rows(outline: Outline, now: ObservationIndex) -> bool:
+    before = latecomers.earlier_observations(outline)
+    days = dict(latecomers.altered_days(outline, before, now))
+    starts_alike = before.extent(list(days))[0] == now.extent(list(days))[0]
+    return bool(days) and starts_alike and not any(days.values())
+
+
+def _broken_ties(outline: Outline, inputs: Inputs) -> list[str]:
+    """Isentropes that are solved together must all be revised, and from the same date."""
+    changes = []
+    for group in inputs.groups(outline):
+        tied = "columns tie together " + ", ".join(f"{theta:g}" for theta in group) + " K"
+        if not set(group) <= set(outline.thetas):
+            changes.append(f"{tied}, of which some are now left out")
+        elif len({outline.final_until(theta) for theta in group}) > 1:
+            changes.append(f"{tied}, whose fields are final up to different dates")
     return changes
 
 

@@ -2,6 +2,7 @@
 
 import math
 import shutil
+from collections import Counter
 from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
@@ -26,6 +27,7 @@ from pcproxy_dask.pipeline.pieces import Piece, Pieces
 from pcproxy_dask.pipeline.publishing import Publisher
 from pcproxy_dask.pipeline.rehearsal import rehearse, rehearsed_index
 from pcproxy_dask.pipeline.run import survey
+from pcproxy_dask.pipeline.solving import bias_pieces
 from pcproxy_dask.pipeline.survey import Survey
 from pcproxy_dask.settings.tables import Settings
 from pcproxy_dask.store.segments import is_segment
@@ -45,7 +47,7 @@ class Cost(NamedTuple):
 def foresee(settings: Settings, runner: Runner, *, overwrite: bool = False) -> list[Cost]:
     """The cost of each stage. What a run would refuse is refused."""
     if settings.follows_inputs:
-        settings = until_latest(settings, rehearsed_index)
+        settings = until_latest(settings, rehearsed_index, afresh=overwrite)
     found = survey(settings, runner, overwrite)
     found.warn_of_clipping()
     inputs, is_known = rehearse(found)
@@ -60,11 +62,10 @@ def foresee(settings: Settings, runner: Runner, *, overwrite: bool = False) -> l
 
     lacking: list[Piece] = []
     methods = []
-    if fitter := found.plan.bias_outline:
-        inputs = inputs.corrected(fitter)
+    if fitter := bias_pieces(found.plan, inputs):
+        inputs = replace(inputs, fitter=fitter.outline)
     if fitter and found.plan.biases:
-        fits = Pieces(fitter, inputs, renew=True).preparations
-        lacking += [piece for piece in fits if piece.stamp not in fitter.entries]
+        lacking += [p for p in fitter.preparations if p.stamp not in fitter.outline.entries]
         methods.append(Cost("biases", len(lacking), 0, 0, WORKER_BYTES))
     for name, outline in found.plan.outlines.items():
         is_discarded = outline.is_remade or (overwrite and bool(changed[name]))
@@ -73,9 +74,12 @@ def foresee(settings: Settings, runner: Runner, *, overwrite: bool = False) -> l
         own, cost = _method(found, pieces, runner, is_discarded)
         lacking += own
         methods.append(cost)
-    costs = [*_ingest(found), _maps(settings, inputs.motion, lacking), *methods]
-    _warn_of_room(settings.store, sum(cost.store_bytes for cost in costs))
-    return costs
+    ingest, maps = list(_ingest(found)), _maps(settings, inputs.motion, lacking)
+    needed = Counter({settings.store: sum(cost.store_bytes for cost in methods)})
+    needed[settings.transport_store] += sum(cost.store_bytes for cost in (*ingest, maps))
+    for store, size in needed.items():
+        _warn_of_room(store, size)
+    return [*ingest, maps, *methods]
 
 
 def _warn_of_room(store: Store, needed: int) -> None:
@@ -85,7 +89,7 @@ def _warn_of_room(store: Store, needed: int) -> None:
         if needed > free:
             warn(
                 f"The run would store up to {decimal(needed)}, but the disk of {store} has "
-                f"{decimal(free)} free. Make room, or set `store` to another disk."
+                f"{decimal(free)} free. Make room, or set `{store.setting}` to another disk."
             )
 
 
@@ -122,7 +126,7 @@ def _method(
         publisher = Publisher(settings, replace(outline, entries=entries), entering, units)
     else:
         entries |= {entry["stamp"]: entry for entry in entering}
-        after = updates.after_night(outline, entries, pieces.inputs, pieces.groups)
+        after = updates.after_night(outline, entries, pieces.inputs)
         publisher = Publisher(settings, after, (), units)
     shards = publisher.shards if is_discarded else publisher.stale
 

@@ -7,7 +7,7 @@ from pcproxy_dask.clock import Clock
 from pcproxy_dask.methods.interface import Method, Needs
 from pcproxy_dask.pipeline.coverage import Coverage
 from pcproxy_dask.pipeline.motion import Motion
-from pcproxy_dask.pipeline.outline import Outline
+from pcproxy_dask.pipeline.outline import Outline, Thetas
 from pcproxy_dask.pipeline.problem import StoredProblem
 from pcproxy_dask.sources.background.field import Background
 from pcproxy_dask.store.ledger import Entry
@@ -26,8 +26,11 @@ class Inputs:
     team_sizes: Mapping[str, int] = field(default_factory=dict)  # workers for a chain, by method
     fitter: Outline | None = None  # whose preparations correct the other methods' observations
 
-    def corrected(self, fitter: Outline) -> "Inputs":
-        return replace(self, fitter=fitter)
+    def groups(self, outline: Outline) -> list[Thetas]:
+        """A method's isentropes, as they are solved together."""
+        if outline.method.joint:
+            return self.observations.linked(outline.thetas, outline.ties)
+        return [(theta,) for theta in outline.thetas]
 
     def problem(self, method: Method, thetas: Sequence[float], needs: Needs) -> StoredProblem:
         span = self.coverage.span(needs)

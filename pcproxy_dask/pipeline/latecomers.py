@@ -1,6 +1,7 @@
 """Inputs that reach a daily update after the fields that they bear on have become final."""
 
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import pandas as pd
@@ -15,20 +16,43 @@ _DAYS_COMPARED = 60  # row by row, on each isentrope; beyond them, by their coun
 Late = Mapping[str, Any]  # the `count` of things, their `first` and `last` time, and some `files`
 
 
-def late_observations(outline: Outline, before: ObservationIndex, now: ObservationIndex) -> Late:
-    """Those that were added, corrected or withdrawn on dates that are final."""
-    found: Late = {}
+def earlier_observations(outline: Outline) -> ObservationIndex:
+    return ObservationIndex.of(outline.shelf.store, outline.last_inputs.get("batches"))
+
+
+def altered_days(
+    outline: Outline, before: ObservationIndex, now: ObservationIndex
+) -> Iterator[tuple[float, list[int]]]:
+    """Each isentrope, with the final days on which its rows differ. No row is read.
+
+    Days that a rolling archive has left behind do not count.
+    """
     for theta in filter(before.has_rows, outline.thetas):
-        first, until = outline.stored_period(theta)[0], outline.final_until(theta)
-        days = [day for day in now.days_unlike(before, theta) if first - DAY < day <= until]
+        first = max(outline.stored_period(theta)[0] - DAY + 1, now.extent(outline.thetas)[0])
+        until = outline.final_until(theta)
+        yield theta, [day for day in now.days_unlike(before, theta) if first <= day <= until]
+
+
+def late_observations(outline: Outline, now: ObservationIndex) -> Late:
+    """Those that were added, corrected or withdrawn on dates that are final.
+
+    To delete an old file is housekeeping, and withdraws nothing.
+    """
+    before = earlier_observations(outline)
+    deleted, unscaled = before.files - now.files, replace(now.stored, scales={})
+    found: list[Late] = []
+    for theta, days in altered_days(outline, before, now):
         for day in days[:_DAYS_COMPARED]:
-            between = [theta], day, int(min(day + DAY - 1, until))
-            rows = _differing(before.stored.table(*between), now.stored.table(*between))
-            found = joined(found, tallied(len(rows), [day], rows["source"].unique()))
+            between = [theta], day, int(min(day + DAY - 1, outline.final_until(theta)))
+            old, new = before.stored.table(*between), unscaled.table(*between)
+            withdrawn = _absent(old[~old["source"].isin(deleted)], new, ["time", "lon", "lat"])
+            rows = pd.concat([_absent(new, old, MEASURED), withdrawn])
+            found.append(tallied(len(rows), [day], rows["source"].unique()))
         for day in days[_DAYS_COMPARED:]:
-            count = abs(now.count([theta], day, day) - before.count([theta], day, day))
-            found = joined(found, tallied(max(count, 1), [day], ()))
-    return found
+            more = now.count([theta], day, day) - before.count([theta], day, day)
+            if more >= 0 or not deleted:
+                found.append(tallied(max(abs(more), 1), [day], ()))
+    return joined(*found)
 
 
 def tallied(count: int, times: Sequence[int], files: Collection[str]) -> Late:
@@ -38,20 +62,15 @@ def tallied(count: int, times: Sequence[int], files: Collection[str]) -> Late:
     return {"count": count, **period, "files": sorted(files)[:_FILES_KEPT]}
 
 
-def joined(earlier: Late, later: Late) -> Late:
-    both = (earlier, later)
+def joined(*some: Late) -> Late:
     return tallied(
-        sum(each.get("count", 0) for each in both),
-        [each[end] for each in both for end in ("first", "last") if end in each],
-        {file for each in both for file in each.get("files", ())},
+        sum(each.get("count", 0) for each in some),
+        [each[end] for each in some for end in ("first", "last") if end in each],
+        {file for each in some for file in each.get("files", ())},
     )
 
 
-def _differing(old: pd.DataFrame, new: pd.DataFrame) -> pd.DataFrame:
-    """The new rows, and the old ones whose time and place have none now."""
-
-    def absent(rows: pd.DataFrame, others: pd.DataFrame, keys: list[str]) -> pd.DataFrame:
-        marked = rows.merge(others[keys].drop_duplicates(), on=keys, how="left", indicator=True)
-        return marked[marked["_merge"] == "left_only"]
-
-    return pd.concat([absent(new, old, MEASURED), absent(old, new, ["time", "lon", "lat"])])
+def _absent(rows: pd.DataFrame, others: pd.DataFrame, keys: list[str]) -> pd.DataFrame:
+    """The rows whose values in some columns none of the others has."""
+    marked = rows.merge(others[keys].drop_duplicates(), on=keys, how="left", indicator=True)
+    return marked[marked["_merge"] == "left_only"]

@@ -19,12 +19,18 @@ _FAR = np.datetime64("9000-01-01", "s")
 
 
 def until_latest(
-    settings: Settings, read: Callable[[ObservationIngest], ObservationIndex | None]
+    settings: Settings,
+    read: Callable[[ObservationIngest], ObservationIndex | None],
+    *,
+    afresh: bool = False,
 ) -> Settings:
     """The settings with their last date moved on from the store's, as far as the inputs allow.
 
-    `read` indexes the observations, or gives None if it cannot.
+    `read` indexes the observations, or gives None if it cannot. With `afresh`, the store's last
+    date does not count: other inputs may end sooner.
     """
+    if afresh:
+        settings = settings.until(settings.dates[0])
     clock, options, stored = settings.clock, settings.tables.winds, settings.dates[-1]
     since, plan = settings.times[-1], Plan.of(settings)
     past = ended_before(plan.past_winds, since)

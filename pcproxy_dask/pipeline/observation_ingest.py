@@ -75,7 +75,8 @@ class ObservationIngest:
             for batch in _in_batches(files)
         }
         self._takes_older = takes_older
-        record = str(archive.record)
+        # An update opens fewer old files as it goes, so only its end is sure.
+        record = str(archive.record if settings.tables.update is None else archive.record[1])
         self._reader = _Reader(options, settings.thetas, winds, settings.base, record)
         entries = self._ledger.entries()
         self._good = {n: entries[n] for n in self._batches if self._is_good(entries.get(n))}

@@ -37,7 +37,7 @@ class Outline:
     recipe: Recipe
     made_with: Recipe  # the run's own, where nothing is stored
     entries: Mapping[str, Entry]
-    last_inputs: Mapping[str, Any]  # see `Shelf.inputs_key`
+    last_inputs: Mapping[str, Any]  # see `pipeline.last_inputs`
     outdated: Sequence[str]  # see `Shelf.outdated_key`
     nights: Nights
     revise: int | None  # how long before its last date a daily update revises; None in other runs
@@ -50,6 +50,7 @@ class Outline:
         shelf = Shelf(store, group)
         entries, stored = shelf.ledger.entries(), store.read_json(shelf.recipe_key)
         has_results = stored and any(map(is_segment, entries.values()))
+        nights = store.read_json(shelf.nights_key) if has_results else None
         update = settings.tables.update
         return cls(
             method,
@@ -62,7 +63,7 @@ class Outline:
             entries,
             store.read_record(shelf.inputs_key) or {},
             store.read_record(shelf.outdated_key) or [],
-            Nights(**(store.read_json(shelf.nights_key) or {})),
+            Nights(**(nights or {})),
             None if update is None else round(update.revise_days * DAY),
         )
 
@@ -108,7 +109,10 @@ class Outline:
         return [self.clock.days(spell) for spell in spells if len(spell)]
 
     def fitted_dates(self, thetas: Thetas, spell: np.ndarray) -> np.ndarray:
-        """The days that a spell's preparation is for. An update's few would be too few to fit."""
+        """The days that a spell's preparation is for. An update's few would be too few to fit.
+
+        Those before the spell serve only as far as there are still winds.
+        """
         if self.revise is None or not self.method.lasting_preparation:
             return spell
         first, last = self.clock.seconds(spell[0]), self.clock.seconds(spell[-1])
@@ -120,12 +124,14 @@ class Outline:
         alike = {
             (self.periods[t], self.final_until(t), self.unsolved((t,)).size): t for t in self.thetas
         }
-        each: list[Needs | None] = [self.method.needs(self.clock.days([self.asked[-1]]))]
+        each = [self.method.needs(self.clock.days([self.asked[-1]]))]
         for thetas in (*((theta,) for theta in alike.values()), self.thetas):
             for spell in self.spells(thetas):
-                each += [self.method.preparation_needs(self.fitted_dates(thetas, spell))]
+                own = self.method.preparation_needs(spell)
+                wider = self.method.preparation_needs(self.fitted_dates(thetas, spell))
+                each += [replace(wider, required=own.required)] if own and wider else []
                 each += map(self.method.needs, self.method.segments(spell))
-        return Needs.of_all([needs for needs in each if needs])
+        return Needs.of_all(each)
 
     def covers(self, entry: Entry) -> bool:
         """Whether a stored segment or preparation is of this run's dates and isentropes."""
@@ -170,6 +176,14 @@ class Outline:
         times = {t for e in later for t in range(e["first"], e["last"] + 1, self.asked.step)}
         return np.array(sorted(time for time in times if time > until), np.int64)
 
+    @property
+    def ties(self) -> set[Thetas]:
+        """The isentropes that an update has to revise together, because it solved them so."""
+        if self.revise is None:
+            return set()
+        tied = (e for e in self.segments if len(e["thetas"]) > 1)
+        return {tuple(e["thetas"]) for e in tied if e["last"] > self.final_until(e["thetas"][0])}
+
     def revises(self, thetas: Thetas) -> bool:
         """Whether this run, as an update, reaches stored dates that are not final."""
         return self.asked[-1] > self.final_until(thetas[0]) and bool(self.provisional(thetas).size)
@@ -200,6 +214,10 @@ class Outline:
         """Whether an earlier revision of the method made some of the run's fields."""
         own = filter(self.covers, self.segments)
         return any(entry.get("revision", 1) < self.method.revision for entry in own)
+
+    @property
+    def stored_thetas(self) -> list[float]:
+        return sorted(self._by_theta)
 
     def _on(self, theta: float) -> list[Entry]:
         return self._by_theta.get(theta, [])

@@ -66,12 +66,10 @@ class Pieces:
 
     def __init__(self, outline: Outline, inputs: Inputs, *, renew: bool = False) -> None:
         self.outline, self.inputs = outline, inputs
-        method, thetas = outline.method, outline.thetas
-        self.groups = inputs.observations.linked(thetas) if method.joint else [(t,) for t in thetas]
         self.is_kept = outline.stays_older and not renew
         self._spells = [
             self._spell(group, dates)
-            for group in ([] if self.is_kept else self.groups)
+            for group in ([] if self.is_kept else inputs.groups(outline))
             if outline.revise is None or updates.is_due(outline, inputs, group)
             for dates in outline.spells(group)
         ]
@@ -98,9 +96,18 @@ class Pieces:
         covered = {name for name, entry in entries.items() if outline.covers(entry)}
         return set() if self.is_kept else covered - planned
 
+    def spent(self) -> set[str]:
+        """The stamps of the entries that earlier nights have left, and no later one will use."""
+        outline = self.outline
+        names = updates.superseded(outline)
+        if not outline.method.lasting_preparation:
+            names |= {name for name, entry in outline.entries.items() if not is_segment(entry)}
+        return names - {piece.stamp for piece in self.preparations}
+
     def _spell(self, thetas: Thetas, dates: np.ndarray) -> _Spell:
         outline, runs = self.outline, self.outline.method.segments(dates)
         fitted = outline.fitted_dates(thetas, dates)
+        fitted = fitted[fitted >= min(self.inputs.coverage.record.start, dates[0])]
         if not (needs := outline.method.preparation_needs(fitted)):
             return _Spell(thetas, runs, None, "")
         own = {"from": outline.clock.seconds(dates[0])} if len(fitted) > len(dates) else {}
@@ -141,11 +148,9 @@ class Pieces:
         digests += inputs.instrument_digests(method, problem)
         solver = outline.recipe.solver_stamp
         entry["stamp"] = stamp(solver, entry, problem.span, digests)
-        entry |= (
-            {"inputs": provenance}
-            if is_segment(entry)
-            else {"inputs": provenance, "solver": solver}
-        )
+        entry["inputs"] = provenance
+        if not is_segment(entry):
+            entry["solver"] = solver
         return Piece(method, outline.shelf, problem, dates, entry)
 
 

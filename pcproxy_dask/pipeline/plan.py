@@ -15,8 +15,9 @@ from pcproxy_dask.errors import InputError, warn
 from pcproxy_dask.methods.interface import Status
 from pcproxy_dask.pipeline.outline import Outline
 from pcproxy_dask.settings.tables import Settings
+from pcproxy_dask.sources.observations.units import formula
 from pcproxy_dask.store.layout import read_flags, stored_methods
-from pcproxy_dask.store.stamps import touched_files
+from pcproxy_dask.store.stamps import file_marks, stamp, touched_files
 
 OTHER_SETTINGS = len(Status)  # a flag beside those of `Status`
 FLAG_NAMES = (*(status.name.lower() for status in Status), "other_settings")
@@ -37,7 +38,8 @@ class Plan:
         outlines = {m.name: Outline.read(settings, m, group(m.name)) for m in settings.methods}
         objections = {name: o.recipe.all_changes(o.made_with) for name, o in outlines.items()}
         needs_fit = settings.tables.observations.reference and settings.fitter.name not in outlines
-        biases = Outline.read(settings, settings.fitter, group("biases")) if needs_fit else None
+        shelf = group(f"biases-{stamp(formula(settings.tables.observations.species))}")
+        biases = Outline.read(settings, settings.fitter, shelf) if needs_fit else None
         return cls(settings, outlines, laid_out, objections, biases)
 
     @cached_property
@@ -67,15 +69,14 @@ class Plan:
     @cached_property
     def past_winds(self) -> dict[str, int]:
         """The last time in each local file of winds that updates have read, if it is untouched."""
-        inputs = max(
-            (o.last_inputs for o in self.outlines.values()), key=lambda i: len(i.get("ends", ()))
-        )
-        if any(
-            outline.is_remade or self.objections[name] for name, outline in self.outlines.items()
-        ):
+        records = [o.last_inputs for o in self.outlines.values() if "ends" in o.last_inputs]
+        is_remade = any(outline.is_remade for outline in self.outlines.values())
+        if not records or is_remade or any(self.objections.values()):
             return {}
-        touched = set(touched_files(inputs.get("files", {}))) if "ends" in inputs else set()
-        return {file: last for file, last in inputs.get("ends", {}).items() if file not in touched}
+        record = max(records, key=lambda each: len(each["ends"]))
+        marks = file_marks(record["ends"])
+        same = (file for file, mark in marks.items() if record["files"].get(file) == mark)
+        return {file: record["ends"][file] for file in same}
 
     def require(self, *methods: str) -> None:
         """Refuse results that are absent or not this run's, and warn of what else is amiss."""

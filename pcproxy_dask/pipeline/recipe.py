@@ -34,8 +34,13 @@ class Recipe:
             "output.every_hours": interval / 3600,
             "the hour of start": settings.dates.start % interval / 3600,
         }
-        chosen = flattened(settings.shareable(method, exclude_defaults=True))
-        return cls(chosen | dates, flattened(settings.shareable(method)) | dates)
+        # The settings that fit the biases bear on every method that they correct.
+        methods = [settings.fitter, method] if settings.tables.observations.reference else [method]
+        chosen, full = {}, {}
+        for each in methods:
+            chosen |= flattened(settings.shareable(each, exclude_defaults=True))
+            full |= flattened(settings.shareable(each))
+        return cls(chosen | dates, full | dates)
 
     @property
     def species(self) -> str:

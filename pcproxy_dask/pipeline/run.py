@@ -2,6 +2,7 @@
 
 import contextlib
 from collections.abc import Callable, Iterator
+from functools import partial
 
 from pcproxy_dask.clusters.runner import Runner
 from pcproxy_dask.pipeline import changes
@@ -24,7 +25,8 @@ def complete(settings: Settings, runner: Runner, *, overwrite: bool = False) -> 
     Whatever can be refused is, before anything is replaced.
     """
     if settings.follows_inputs:
-        settings = until_latest(settings, lambda files: _ingest(settings.store, files, runner))
+        read = partial(_ingest, settings.store, runner)
+        settings = until_latest(settings, read, afresh=overwrite)
     with surveyed(settings.store, runner, lambda: survey(settings, runner, overwrite)) as found:
         inputs = found.ingest(runner)
         changed = changes.all_changes(found.plan, inputs)
@@ -61,6 +63,6 @@ def surveyed(store: Store, runner: Runner, look: Callable[[], Survey]) -> Iterat
             yield found
 
 
-def _ingest(store: Store, files: ObservationIngest, runner: Runner) -> ObservationIndex:
+def _ingest(store: Store, runner: Runner, files: ObservationIngest) -> ObservationIndex:
     with claimed(store) as claim, runner.writing(claim):
         return files.run(runner)

@@ -46,7 +46,7 @@ def run_methods(
         elif lacking:
             tidying = list(updates.tidying(outline))
             runner.run("tidying", tidying, len(tidying))
-            ledger.fold(without=updates.superseded(outline))
+            ledger.fold(without=pieces.spent())
     written = _solve(solving, publishers, each[0].inputs, runner)
 
     # An update is published only when all of it is solved.
@@ -56,17 +56,23 @@ def run_methods(
     in_bulk(runner, [pieces.outline.shelf.sweep for pieces in each], written)
 
 
+def bias_pieces(plan: Plan, inputs: Inputs) -> Pieces | None:
+    """Those whose preparations fit the biases, if any method's observations are corrected."""
+    if plan.bias_outline is None or len(inputs.observations.instruments) < 2:
+        return None
+    return Pieces(plan.bias_outline, inputs, renew=True)
+
+
 def _with_fitted_biases(plan: Plan, inputs: Inputs, runner: Runner) -> Inputs:
     """The inputs, with the corrections for those methods that fit none themselves."""
-    if plan.bias_outline is None or len(inputs.observations.instruments) < 2:
+    if (fitter := bias_pieces(plan, inputs)) is None:
         return inputs
-    fitter = Pieces(plan.bias_outline, inputs, renew=True)
     _prepare([fitter], runner)
     shelf = fitter.outline.shelf
     entries = shelf.ledger.entries()
     outdated = fitter.replaced({name: e for name, e in entries.items() if "shares" in e})
     entries = shelf.ledger.fold(without=outdated)
-    return inputs.corrected(replace(fitter.outline, entries=entries))
+    return replace(inputs, fitter=replace(fitter.outline, entries=entries))
 
 
 def _prepare(each: Sequence[Pieces], runner: Runner) -> None:
@@ -101,7 +107,7 @@ def _solve(
 
 def _put_in_force(settings: Settings, pieces: Pieces) -> Publisher:
     shelf, inputs = pieces.outline.shelf, pieces.inputs
-    outline = updates.after_night(pieces.outline, shelf.ledger.fold(), inputs, pieces.groups)
+    outline = updates.after_night(pieces.outline, shelf.ledger.fold(), inputs)
     shelf.store.update_json(shelf.nights_key, asdict(outline.nights))
     return Publisher(settings, outline, (), inputs.observations.units)
 

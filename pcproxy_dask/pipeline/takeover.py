@@ -1,15 +1,13 @@
 """Making a run's settings and inputs the store's own, once nothing can refuse the run."""
 
-import math
 from collections.abc import Iterable, Mapping
 from dataclasses import asdict, replace
-from typing import Any
 
-from pcproxy_dask.clock import seconds
 from pcproxy_dask.errors import warn
 from pcproxy_dask.methods.registry import METHODS
-from pcproxy_dask.pipeline import changes, latecomers
+from pcproxy_dask.pipeline import changes
 from pcproxy_dask.pipeline.inputs import Inputs
+from pcproxy_dask.pipeline.last_inputs import last_inputs
 from pcproxy_dask.pipeline.outline import Outline
 from pcproxy_dask.pipeline.plan import Plan
 from pcproxy_dask.pipeline.recipe import INPUTS
@@ -17,7 +15,6 @@ from pcproxy_dask.pipeline.summary import describe_late
 from pcproxy_dask.pipeline.survey import Survey
 from pcproxy_dask.store.layout import remove_results
 from pcproxy_dask.store.observations import current_batches
-from pcproxy_dask.store.stamps import file_marks, touched_files
 
 Changes = Mapping[str, list[str]]  # by method
 
@@ -37,11 +34,15 @@ def take_over(found: Survey, inputs: Inputs, changed: Changes) -> Plan:
         shelf = outline.shelf
         if changed[outline.method.name] or outline.is_remade:
             outline = _discard(outline, inputs)
-        outline = replace(outline, last_inputs=_last_inputs(outline, found, inputs))
+        if not outline.segments:
+            store.remove(shelf.nights_key)
+        record, late = last_inputs(outline, found, inputs)
+        for line in describe_late(late):
+            warn(f"{outline.method.name}: {line}.")
         store.update_json(shelf.recipe_key, asdict(outline.recipe))
-        store.update_json(shelf.inputs_key, outline.last_inputs)
+        store.update_json(shelf.inputs_key, record)
         store.remove(shelf.outdated_key)
-        return outline
+        return replace(outline, last_inputs=record)
 
     if plan.biases and any(outline.is_remade for outline in plan.outlines.values()):
         store.remove(plan.biases.shelf.folder)
@@ -62,45 +63,7 @@ def _discard(outline: Outline, inputs: Inputs) -> Outline:
     shelf, good = outline.shelf, changes.still_good(outline, inputs)
     remove_results(shelf.store, shelf.group)
     shelf.ledger.fold(without=shelf.ledger.entries().keys() - good.entries.keys())
-    shelf.store.remove(shelf.nights_key)
     return good
-
-
-def _last_inputs(outline: Outline, found: Survey, inputs: Inputs) -> dict[str, Any]:
-    """See `Shelf.inputs_key`."""
-    local = sorted(file.address for file in found.files if not file.remote)
-    record: dict[str, Any] = {
-        "batches": list(inputs.observations.entries),
-        "files": file_marks(local),
-    }
-    if (preliminary := found.preliminary_from) is not None:
-        record["preliminary_from"] = int(seconds(preliminary))
-    if outline.revise is not None:
-        record["ends"] = dict(sorted(found.wind_file_ends().items()))
-    if outline.revise is None or not outline.segments:
-        return record
-
-    # An update surveys only the winds of its own few dates.
-    earlier = outline.last_inputs
-    record["files"] = file_marks(sorted({*earlier.get("files", ()), *local}))
-    until = min(map(outline.final_until, outline.thetas))
-    now = record.get("preliminary_from", math.inf)
-    if earlier.get("preliminary_from", math.inf) <= until:  # final fields still rest on them
-        record["preliminary_from"] = earlier["preliminary_from"]
-        record["superseded"] = record["preliminary_from"] < now
-    revised = {time: files for time, files in found.winds[0].revised.items() if time <= until}
-    names = {name for files in revised.values() for name in files}
-    unread = set(touched_files(earlier.get("files", {}))).difference(local)
-    late = {
-        "observations": changes.late_observations(outline, inputs),
-        "winds": latecomers.tallied(len(revised), list(revised), names),
-        "files": latecomers.tallied(len(unread), [], unread),
-    }
-    for line in describe_late(late):
-        warn(f"{outline.method.name}: {line}.")
-    so_far = earlier.get("late", {})
-    late = {kind: latecomers.joined(so_far.get(kind, {}), found) for kind, found in late.items()}
-    return record | ({"late": late} if any(late.values()) else {})
 
 
 def _bystanders(plan: Plan) -> list[Outline]:

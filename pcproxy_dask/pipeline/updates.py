@@ -1,12 +1,11 @@
 """One night of a daily update: whether anything is due, and what is on record after it."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 
 import numpy as np
 
 from pcproxy_dask.clusters.tasks import Task
-from pcproxy_dask.errors import InputError
 from pcproxy_dask.pipeline.inputs import Inputs
 from pcproxy_dask.pipeline.nights import Nights
 from pcproxy_dask.pipeline.outline import Outline, Thetas
@@ -17,11 +16,6 @@ from pcproxy_dask.store.stamps import stamp
 
 def is_due(outline: Outline, inputs: Inputs, thetas: Thetas) -> bool:
     """Whether there are new dates, or other inputs for the fields that are not final."""
-    if len({outline.final_until(theta) for theta in thetas}) > 1:
-        raise InputError(
-            f"Columns now tie together isentropes of {outline.method.name} whose fields are final "
-            "up to different dates. Add --overwrite to make them all again."
-        )
     if outline.unsolved(thetas).size:
         return True
     seen = outline.nights.seen.get(str(thetas[0]))
@@ -36,21 +30,20 @@ def night_keys(outline: Outline, thetas: Thetas) -> Entry:
     return {"night": outline.nights.count + 1, **revising}
 
 
-def after_night(
-    outline: Outline, entries: Mapping[str, Entry], inputs: Inputs, groups: Sequence[Thetas]
-) -> Outline:
+def after_night(outline: Outline, entries: Mapping[str, Entry], inputs: Inputs) -> Outline:
     """The outline once tonight's segments, which are among `entries`, are put in force."""
     before, tonight = outline.nights, outline.nights.count + 1
     count = tonight if any(e.get("night") == tonight for e in entries.values()) else before.count
     after = replace(outline.with_entries(entries), nights=replace(before, count=count))
     final_until = dict(before.final_until)
-    for theta in outline.thetas:
+    for theta in after.stored_thetas:  # all are published with their flags, so all are bound
+        if theta not in outline.thetas and str(theta) in final_until:
+            continue
         settled = after.stored_period(theta)[1] - (outline.revise or 0)
         final_until[str(theta)] = int(max(settled, outline.final_until(theta)))
     after = replace(after, nights=Nights(count, final_until, before.seen))
-    seen = {
-        str(thetas[0]): _seen(after, inputs, thetas) for thetas in groups if after.revises(thetas)
-    }
+    revised = filter(after.revises, inputs.groups(after))
+    seen = {str(thetas[0]): _seen(after, inputs, thetas) for thetas in revised}
     return replace(after, nights=Nights(count, final_until, {**before.seen, **seen}))
 
 

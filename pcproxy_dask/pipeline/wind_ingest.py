@@ -66,7 +66,6 @@ class WindIngest:
         self.stage = _STAGES[fields]
         self.arrays: list[WindArray] = []
         self.gaps: list[Gap] = []
-        self.revised: dict[int, set[str]] = {}  # by time, the files whose winds replaced others
         self._entries: dict[WindArray, dict[str, Entry]] = {}
         self._options = settings.tables.winds
         self._fingerprints = archive.fingerprints()
@@ -130,7 +129,6 @@ class WindIngest:
         return [Checksums(array, self._entries[array]) for array in self.arrays]
 
     def _fill(self, array: WindArray, gaps: list[Gap], runner: Runner) -> None:
-        before = self._entries[array]
         array.create(self.fields, self.archive.lat, self.archive.lon)
         array.ledger.fold(gap.block for gap in gaps if gap.replaces)
         tasks = (
@@ -138,15 +136,7 @@ class WindIngest:
             for gap in gaps
         )
         runner.run(self.stage, tasks, len(gaps), at_once=self.archive.max_requests)
-        self._entries[array] = after = array.ledger.fold()
-        for gap in filter(lambda gap: gap.replaces, gaps):
-            for tick in gap.ticks:
-                old, new = (each[gap.block].get(str(tick)) for each in (before, after))
-                if old and new and old[1] != new[1]:
-                    files = self.archive.files[next(iter(self.archive.files))][
-                        tick - array.held.start
-                    ]
-                    self.revised[array.ticks.seconds(tick)] = {file.name for file in files}
+        self._entries[array] = array.ledger.fold()
 
     def _gaps(self, array: WindArray) -> Iterator[Gap]:
         self._entries[array] = entries = array.ledger.entries()

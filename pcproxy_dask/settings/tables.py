@@ -243,8 +243,9 @@ class Settings:
     @property
     def transport_store(self) -> Store:
         """Where the winds and maps are: the shared store, or else the run's own."""
-        address = self.tables.transport_store or self.tables.store
-        return Store.at(address, self.base, self.tables.storage_options)
+        if (address := self.tables.transport_store) is None:
+            return self.store
+        return Store.at(address, self.base, self.tables.storage_options, "transport_store")
 
     @property
     def shares_transport(self) -> bool:

@@ -266,13 +266,21 @@ class ObservationIndex:
             return 2**62, -(2**62)
         return DAY * int(min(map(np.min, days))), DAY * int(max(map(np.max, days)))
 
-    def linked(self, thetas: Sequence[float]) -> list[tuple[float, ...]]:
-        """The isentropes, in the groups that column observations tie together."""
+    def linked(
+        self, thetas: Sequence[float], ties: Iterable[Sequence[float]] = ()
+    ) -> list[tuple[float, ...]]:
+        """The isentropes, in the groups that column observations, or other `ties`, make."""
+        links = {tuple(link) for entry in self.entries.values() for link in entry["links"]}
         groups = [{theta} for theta in thetas]
-        for link in {tuple(link) for entry in self.entries.values() for link in entry["links"]}:
-            joined = set().union(*(group for group in groups if not group.isdisjoint(link)))
+        for link in (*links, *ties):
+            met = [group for group in groups if not group.isdisjoint(link)]
+            joined = set(link).union(*met) if met else set()
             groups = [group for group in groups if group.isdisjoint(link)] + [joined]
         return sorted(tuple(sorted(group)) for group in groups if group)
+
+    @property
+    def files(self) -> set[str]:
+        return {name for entry in self.entries.values() for name in entry["files"]}
 
     def has_rows(self, theta: float) -> bool:
         return theta in self._days

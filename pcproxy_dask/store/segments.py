@@ -47,9 +47,7 @@ class Shelf:
 
     @property
     def inputs_key(self) -> str:
-        """Of the batches of observations and the local files that the last run drew on,
-        from when its winds were preliminary, and for an update where each file of winds ends and
-        which inputs came too late."""
+        """Of the record of what the last run drew on."""
         return f"{self.folder}/inputs.json"
 
     @property

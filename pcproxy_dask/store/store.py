@@ -44,13 +44,20 @@ class Store:
 
     address: str  # an absolute path, or a URL
     options: Mapping[str, Any] = field(default_factory=dict, compare=False)
+    setting: str = field(default="store", compare=False)  # the key that names it, for messages
 
     @classmethod
-    def at(cls, address: str, base: Path, options: Mapping[str, Any] | None = None) -> "Store":
+    def at(
+        cls,
+        address: str,
+        base: Path,
+        options: Mapping[str, Any] | None = None,
+        setting: str = "store",
+    ) -> "Store":
         address = address.removeprefix("file://")
         if "://" not in address:
             address = str((base / setting_path(address, base)).resolve())
-        return cls(address.rstrip("/") or "/", options or {})
+        return cls(address.rstrip("/") or "/", options or {}, setting)
 
     def __repr__(self) -> str:
         return redact(self.address)
@@ -68,7 +75,7 @@ class Store:
     def exists(self) -> bool:
         """Whether there is a store here. Anything else in its place is refused."""
         if self.is_local and Path(self.address).is_file():
-            raise InputError(f"{self} is a file, not a store. Set `store` to a new path.")
+            raise InputError(f"{self} is a file, not a store. Set `{self.setting}` to a new path.")
         try:
             root = self.read_json(METADATA)
             others = [] if root else [n for n in self.names("") if not _LITTER.fullmatch(n)]
@@ -88,7 +95,7 @@ class Store:
         if version is None:
             raise InputError(
                 f"{self} holds something other than a pcproxy store, and was left as it is. "
-                "Set `store` to a new path."
+                f"Set `{self.setting}` to a new path."
             )
         if not isinstance(version, int) or version > FORMAT_VERSION:
             raise InputError(
@@ -304,8 +311,8 @@ class Store:
 
     def _unusable(self, error: Exception) -> InputError:
         return InputError(
-            f"Cannot keep a store at {self}: {self.without_secrets(str(error))}. Check `store`, "
-            "`storage_options` and your right to write there."
+            f"Cannot keep a store at {self}: {self.without_secrets(str(error))}. Check "
+            f"`{self.setting}`, `storage_options` and your right to write there."
         )
 
 

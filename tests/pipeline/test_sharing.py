@@ -7,6 +7,7 @@ import pytest
 import xarray as xr
 
 from pcproxy_dask import InputError
+from pcproxy_dask.pipeline.sharing import source_identity
 from pcproxy_dask.sources.winds.archive import WindArchive
 from pcproxy_dask.store import disk
 from pcproxy_dask.store.store import Store
@@ -109,3 +110,22 @@ def test_two_runs_started_together_one_of_them_killed_leave_it_whole(job):
     for overrides in ({"end": "2001-02-04"}, later):
         job.run(SHARED | overrides)
         assert_as_if_alone(job, overrides)
+
+
+def test_a_query_tells_sources_apart_and_its_credentials_do_not(tmp_path):
+    def identity(query):
+        return source_identity([f"https://host.invalid/winds.nc?{query}"], tmp_path)
+
+    assert identity("member=1") != identity("member=2")
+    assert identity("member=1&X-Amz-Date=2&sig=a") == identity("token=b&member=1")
+
+
+def test_a_store_takes_up_a_transport_store_and_leaves_it_with_no_field_redone(job):
+    job.run()
+    assert job.run(SHARED).keys() == {"winds"}
+    assert not job.run()
+
+
+def test_a_transport_store_that_is_none_is_named_by_its_own_key(job):
+    with pytest.raises(InputError, match="Set `transport_store` to a new path"):
+        job.run({"transport_store": "n2o.csv"})
