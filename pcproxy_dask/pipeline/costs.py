@@ -27,7 +27,6 @@ from pcproxy_dask.pipeline.pieces import Piece, Pieces
 from pcproxy_dask.pipeline.publishing import Publisher
 from pcproxy_dask.pipeline.rehearsal import rehearse, rehearsed_index
 from pcproxy_dask.pipeline.run import survey
-from pcproxy_dask.pipeline.solving import bias_pieces
 from pcproxy_dask.pipeline.survey import Survey
 from pcproxy_dask.settings.tables import Settings
 from pcproxy_dask.store.segments import is_segment
@@ -62,10 +61,12 @@ def foresee(settings: Settings, runner: Runner, *, overwrite: bool = False) -> l
 
     lacking: list[Piece] = []
     methods = []
-    if fitter := bias_pieces(found.plan, inputs):
-        inputs = replace(inputs, fitter=fitter.outline)
+    may_be_several = len(inputs.observations.instruments) > 1 or found.observations.lacking
+    if fitter := found.plan.bias_outline if may_be_several else None:
+        inputs = replace(inputs, fitter=fitter)
     if fitter and found.plan.biases:
-        lacking += [p for p in fitter.preparations if p.stamp not in fitter.outline.entries]
+        fits = Pieces(fitter, inputs, renew=True).preparations
+        lacking += [piece for piece in fits if piece.stamp not in fitter.entries]
         methods.append(Cost("biases", len(lacking), 0, 0, WORKER_BYTES))
     for name, outline in found.plan.outlines.items():
         is_discarded = outline.is_remade or (overwrite and bool(changed[name]))

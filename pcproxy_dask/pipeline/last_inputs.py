@@ -7,7 +7,7 @@
 | `preliminary_from` | the time from which the winds were preliminary |
 | `superseded` | whether final winds have since replaced some of those |
 | `analyses` | for some isentropes, a digest of each of the latest winds, by time |
-| `ends` | of an update: the last time in each local file of winds |
+| `ends` | the last time in each local file of winds, so that updates can leave it unopened |
 | `late` | of an update: by kind, the inputs that have come too late so far |
 """
 
@@ -32,18 +32,16 @@ def last_inputs(outline: Outline, found: Survey, inputs: Inputs) -> tuple[Record
     record: Record = {
         "batches": list(inputs.observations.entries),
         "files": file_marks(sorted(file.address for file in found.files if not file.remote)),
+        "ends": dict(sorted(found.wind_file_ends().items())),
         "analyses": _analyses(outline, found, inputs),
     }
     if (preliminary := found.preliminary_from) is not None:
         record["preliminary_from"] = int(seconds(preliminary))
-    if outline.revise is None:
-        return record, {}
-    record["ends"] = dict(sorted(found.wind_file_ends().items()))
-    if not outline.segments:
+    if outline.revise is None or not outline.segments:
         return record, {}
 
     # An update surveys only the winds of its own few dates, so it adds to the record.
-    earlier, until = outline.last_inputs, min(map(outline.final_until, outline.thetas))
+    earlier, until = outline.last_inputs, max(map(outline.final_until, outline.thetas))
     record["files"] = file_marks(sorted({*earlier.get("files", ()), *record["files"]}))
     if earlier.get("preliminary_from", math.inf) <= until:  # final fields still rest on them
         now = record.get("preliminary_from", math.inf)

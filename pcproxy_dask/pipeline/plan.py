@@ -68,10 +68,10 @@ class Plan:
 
     @cached_property
     def past_winds(self) -> dict[str, int]:
-        """The last time in each local file of winds that updates have read, if it is untouched."""
+        """The last time in each local file of winds that an update follows on, if untouched."""
         records = [o.last_inputs for o in self.outlines.values() if "ends" in o.last_inputs]
-        is_remade = any(outline.is_remade for outline in self.outlines.values())
-        if not records or is_remade or any(self.objections.values()):
+        goes_on = all(o.revise is not None and not o.is_remade for o in self.outlines.values())
+        if not (records and goes_on) or any(self.objections.values()):
             return {}
         record = max(records, key=lambda each: len(each["ends"]))
         marks = file_marks(record["ends"])

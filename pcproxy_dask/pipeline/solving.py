@@ -56,17 +56,11 @@ def run_methods(
     in_bulk(runner, [pieces.outline.shelf.sweep for pieces in each], written)
 
 
-def bias_pieces(plan: Plan, inputs: Inputs) -> Pieces | None:
-    """Those whose preparations fit the biases, if any method's observations are corrected."""
-    if plan.bias_outline is None or len(inputs.observations.instruments) < 2:
-        return None
-    return Pieces(plan.bias_outline, inputs, renew=True)
-
-
 def _with_fitted_biases(plan: Plan, inputs: Inputs, runner: Runner) -> Inputs:
     """The inputs, with the corrections for those methods that fit none themselves."""
-    if (fitter := bias_pieces(plan, inputs)) is None:
+    if plan.bias_outline is None or len(inputs.observations.instruments) < 2:
         return inputs
+    fitter = Pieces(plan.bias_outline, inputs, renew=True)
     _prepare([fitter], runner)
     shelf = fitter.outline.shelf
     entries = shelf.ledger.entries()

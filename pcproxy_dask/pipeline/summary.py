@@ -1,5 +1,6 @@
 """A plan in words."""
 
+import math
 from collections.abc import Mapping
 from typing import Any
 
@@ -54,7 +55,8 @@ def describe_late(late: Mapping[str, Mapping[str, Any]]) -> list[str]:
 def _notes(outline: Outline) -> list[str]:
     notes, inputs = [], outline.last_inputs
     if outline.nights.final_until:
-        until = min(map(outline.final_until, outline.thetas))
+        begun = set(outline.thetas).intersection(outline.stored_thetas)
+        until = min(map(outline.final_until, begun), default=-math.inf)
         final = [time for time in outline.asked if time <= until]
         notes.append(f"final up to {spell(final[-1])}" if final else "none is final yet")
     if outline.is_older:

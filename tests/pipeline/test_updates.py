@@ -78,11 +78,12 @@ def test_a_night_with_nothing_new_does_nothing(record):
     assert contents(record.store) == before
 
 
-def test_a_night_opens_no_file_of_winds_that_it_has_left_behind(tmp_path):
+@pytest.mark.parametrize("first", [UPDATE, {"end": "latest"}])
+def test_a_night_opens_no_file_of_winds_that_it_has_left_behind(tmp_path, first):
     job = begun(tmp_path, until="2001-01-13")
     made_winds("2001-01-14", "2001-02-08").to_netcdf(tmp_path / "winds-later.nc")
     made_observations().to_csv(tmp_path / "observations.csv", index=False)
-    job.run(UPDATE)
+    job.run(first)
     old, mark = tmp_path / "winds.nc", (tmp_path / "winds.nc").stat()
     old.write_bytes(bytes(mark.st_size))  # to open it now would be an error
     os.utime(old, ns=(mark.st_atime_ns, mark.st_mtime_ns))
@@ -130,6 +131,8 @@ def test_final_fields_are_not_mixed_with_those_of_other_settings(record, overrid
 
 def test_earlier_dates_and_another_isentrope_leave_final_fields_as_they_are(record):
     before = final_part(record.results())
+    status = command("status", record.run_file, *FLAGS, "--set", "theta=[450,500]")[1]
+    assert "final up to 2001-01-16" in status
     record.run(UPDATE | {"start": "2001-01-09", "theta": [450, 500]})
     after = record.results()
     assert (after.status == 0).all()
