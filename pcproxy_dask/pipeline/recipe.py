@@ -36,7 +36,8 @@ class Recipe:
         }
         # The settings that fit the biases bear on every method that they correct.
         methods = [settings.fitter, method] if settings.tables.observations.reference else [method]
-        chosen, full = {}, {}
+        chosen: dict[str, Any] = {}
+        full: dict[str, Any] = {}
         for each in methods:
             chosen |= flattened(settings.shareable(each, exclude_defaults=True))
             full |= flattened(settings.shareable(each))
