@@ -12,7 +12,7 @@ import xarray as xr
 import pcproxy_dask
 from pcproxy_dask import InputError, InputWarning
 from pcproxy_dask.methods.pc import PrincipalComponents
-from pcproxy_dask.pipeline import coverage, survey
+from pcproxy_dask.pipeline import coverage, observation_ingest
 from tests.job import command, contents, made_observations, made_winds
 
 N2O = {"observations.species": "N2O"}
@@ -100,7 +100,7 @@ def test_a_run_surveys_its_inputs_once(job, monkeypatch):
         monkeypatch.setattr(module, name, lambda *a: opened.update([name]) or function(*a))
 
     counting(coverage, "open_archive")
-    counting(survey, "list_files")
+    counting(observation_ingest, "list_files")
     for overrides, overwrite in (({}, False), ({}, False), ({"pc.components": 2}, True)):
         opened.clear()
         job.run(overrides, overwrite)
