@@ -61,6 +61,12 @@ def read_times(raw: RawDataset, name: str, key: str, reading: Reading) -> Times:
     try:
         stamps = raw.once((key, unit), lambda: cf.decode_times(values, unit, calendar))
     except _UNREADABLE as error:
+        if calendar == "360_day":
+            raise InputError(
+                f"{raw.label(name)} is on the 360_day calendar, whose dates are not real ones. "
+                "Keep its times as they are, and relabel the calendar as standard: the days then "
+                "follow each other rightly, under other dates."
+            ) from None
         setting = 'units = { time = "hours since 1900-01-01" } or the like'
         raise InputError(
             f"The times of {raw.label(name)} cannot be read ('{key}' in '{unit}', {calendar} "

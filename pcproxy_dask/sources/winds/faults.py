@@ -7,6 +7,8 @@ from pcproxy_dask.sources.winds.columns import Columns
 from pcproxy_dask.sources.winds.options import Quantity
 from pcproxy_dask.sources.winds.quantities import DESCRIPTIONS
 
+_GROUND_IF_PASCALS = 11  # hPa, for 1100 hPa taken as Pa
+
 
 def explain_missing(
     columns: Columns, inputs: tuple[Quantity, ...], theta: float, missing: np.ndarray
@@ -25,6 +27,13 @@ def explain_missing(
         reason = f"is above the top of {columns.label('temperature')}"
     elif valid.size and theta < valid.min():
         reason = f"is below the ground or the lowest level of {columns.label('temperature')}"
+        if columns.vertical == "pressure" and max(columns.levels) <= _GROUND_IF_PASCALS:
+            return (
+                f"The {theta:g} K isentrope is below the lowest level of "
+                f"{columns.label('temperature')}, at {max(columns.levels):g} hPa. If they are "
+                'in hPa though their unit says Pa, set units = { level = "hPa" } under [winds]. '
+                f"{_usable(columns, inputs, thetas, point[0])}"
+            )
     else:
         reason = f"meets missing values of {_first_incomplete(columns, inputs, point)}"
     return (

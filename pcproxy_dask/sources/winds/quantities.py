@@ -97,6 +97,7 @@ _SUFFIX = (
     r"|-(pres|theta|isentrop|hyb)-.*"
 )
 _NUMBERED = 3  # the rank of a name such as UGRD_50mb, which counts only if it gives a level
+_NCEP_CODES = {"u": "var33", "v": "var34", "temperature": "var11"}  # others in ECMWF's table
 _SURELY_FILL = 1e14
 
 
@@ -128,7 +129,7 @@ def _signs(quantity: Quantity, name: str, standard_name: str, long_name: str) ->
     standard = re.fullmatch(kind.standard_names, standard_name)
     usual = re.fullmatch(rf"(avg_)?({kind.names})({_SUFFIX})?", name)
     numbered = re.match(rf"({kind.names})_?\d", name)
-    titled = title and re.fullmatch(kind.long_names, title)
+    titled = (title and re.fullmatch(kind.long_names, title)) or name == _NCEP_CODES.get(quantity)
     signs = (standard and usual, standard, usual, numbered, titled)
     return [rank for rank, sign in enumerate(signs) if sign]
 
@@ -149,10 +150,9 @@ class Measure:
         titles = {raw.text(name, key).lower() for key in ("standard_name", "long_name")}
         if not unit and quantity == "height" and ("geopotential" in titles or name == "var129"):
             unit = "m2 s-2"
-        elif not unit and quantity == "surface_pressure":
-            unit = "Pa"
+        taken = unit or ("Pa" if quantity == "surface_pressure" else "")
         is_logarithm = name.lower() == "lnsp"  # of pascals
-        factors = conversion(unit, _KINDS[quantity].unit) if unit and not is_logarithm else (1, 0)
+        factors = conversion(taken, _KINDS[quantity].unit) if taken and not is_logarithm else (1, 0)
         if factors is None:
             raise InputError(
                 f"{label} is in '{unit}', which is not a known unit of {quantity}. "
@@ -166,6 +166,12 @@ class Measure:
         if self.is_logarithm:
             values = np.exp(values.clip(max=20)) / 100
         low, high = _KINDS[self.quantity].possible
+        if (
+            self.quantity == "surface_pressure"
+            and not self.unit
+            and not (values > high / 100).any()
+        ):
+            values *= 100  # too small for Pa, so hPa
         if not (low <= values.min() and values.max() <= high):
             self._mask_impossible(values, low, high)
         if self.quantity == "pv" and not self.unit and not (np.abs(values) > 0.5).any():

@@ -53,6 +53,11 @@ def _open_remote(remote: Remote) -> ZarrStore:
 def _as_raw(store: ZarrStore, name: str, load: Load, reading: Reading) -> RawDataset:
     """xarray takes Zarr 2's default fill of 0 for missing, and an absent chunk for data."""
     raw = RawDataset.of(name, xr.open_dataset(store, **UNDECODED), load)
+    if not raw.variables and (groups := sorted(store.zarr_group.group_keys())):
+        raise InputError(
+            f"{name} keeps its data in groups: {', '.join(groups[:10])}. Add one's name to the "
+            f"path, as in {name}/{groups[0]}."
+        )
     variables = dict(raw.variables)
     for key, variable in raw.variables.items():
         array, attributes = store.members[key], variable.attrs
