@@ -61,7 +61,8 @@ class _Commands(Mapping[str, Any]):
 
 class _Program(TyperGroup):
     def __init__(self, **options: Any) -> None:
-        super().__init__(**options | {"commands": _Commands()})
+        options["commands"] = _Commands()
+        super().__init__(**options)
 
 
 app = typer.Typer(
