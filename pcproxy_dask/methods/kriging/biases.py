@@ -63,13 +63,13 @@ def evidence(stretch: Stretch, system: System, applied: np.ndarray, roughness: f
     seen, own, counts = np.unique(observations.instrument, return_inverse=True, return_counts=True)
     if len(seen) == 1:
         return Evidence.of_one(observations)
-    member = own[:, None] == np.arange(len(seen))
-    profiles = member * (stretch.profile + stretch.scale.level)[:, None]
+    member, profile = own[:, None] == np.arange(len(seen)), stretch.profile()
+    profiles = member * (profile + stretch.scale.level)[:, None]
     lengths = np.sqrt(np.mean(profiles**2 / system.variance[:, None], axis=0))
     weights = system.solve(profiles, roughness * lengths + 1e-12)
     # The sums are `misfit` − `response` · (ℓ − applied), give or take `scatter`.
     # The profile is taken off, or a true contrast between regions would pass for a bias.
-    misfit = weights.T @ (stretch.value - stretch.profile)
+    misfit = weights.T @ (stretch.value - profile)
     response = weights.T @ (member * (stretch.value + stretch.scale.level)[:, None])
     scatter = weights.T @ system.times(weights)
     # A factor on all alike is the tracer's, however well the prior may seem to know its level.

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pcproxy_dask.methods.kriging.patterns import Blobs, bands, single
+from pcproxy_dask.methods.kriging.patterns import Blobs, bands, ramp, single
 from pcproxy_dask.sphere.geometry import Grid, lat_lon
 
 _COARSE_BLOBS = 150  # each about 2,600 km across at half its height
@@ -52,6 +52,14 @@ class Geometry:
         gradient = np.stack([(east - west).T, (north - south).T], axis=1) / (2 * self._reach)
         excess = by_node - (east + north + west + south) / 4
         return Shape(np.ascontiguousarray(gradient), np.ascontiguousarray(excess.T))
+
+    def softened(self, field: np.ndarray) -> np.ndarray:
+        """A field (node,) with less of its finest detail, except towards the poles.
+
+        Away from a vortex's edge, such detail is mostly filaments that the winds have misplaced.
+        """
+        around = sum(matrix @ field for matrix in self._around) / len(self._around)
+        return field + ramp(np.abs(self.lat), 60, 45) * (around - field) / 2
 
     def zonal_mean(self, field: np.ndarray) -> np.ndarray:
         """The mean (node,) of a field (node,) round each node's latitude."""

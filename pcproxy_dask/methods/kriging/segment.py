@@ -106,7 +106,9 @@ class Segment:
             draws = (
                 np.hstack(blocks[: kept // BLOCK]) + np.sqrt(unresolved)[:, None] * moved
             ) / error[:, None]
-            mean = scale.centre + scale.spread * stretch.guess[time].astype(float)
+            mean = scale.centre + scale.spread * stretch.prior.geometry.softened(
+                stretch.guess[time]
+            )
             yield Field(mean, scale.spread * error, np.ascontiguousarray(draws.T, np.float32))
 
 

@@ -87,7 +87,7 @@ class Stretch:
         chain = problem.isentrope.chain(span.widened(PROXY_DAYS, 0).clipped(problem.span))
         spin_up = len(chain) - len(span.steps(problem.step_days))
         proxy = np.array(list(islice(passive_proxy(problem.grid, chain), spin_up, None)))
-        latitudes, geometry = self.at_observations(proxy), geometry_of(problem.grid)
+        self._latitudes, geometry = self.at_observations(proxy), geometry_of(problem.grid)
         coverage, mean = prior.Coverage(lat_lon(observations.points)[0]), None
         if with_background:
             early = min(spin_up, math.ceil(background.SPIN_UP_DAYS / problem.step_days))
@@ -106,8 +106,7 @@ class Stretch:
         self.prior = prior.Prior(geometry, problem.step_days, proxy, coverage, scale.level, mean)
 
         self.correct(np.zeros(len(observations)))
-        self.guess = np.interp(proxy, *_profile(latitudes, self.value)).astype(np.float32)
-        self.profile = self.at_observations(self.guess)
+        self.guess = np.interp(proxy, *_profile(self._latitudes, self.value)).astype(np.float32)
         self.penalty = self._screen.penalty(self.value, 1 + np.nan_to_num(self.error) ** 2)
 
     def correct(self, log_bias: np.ndarray) -> None:
@@ -117,6 +116,10 @@ class Stretch:
         error = scale.divide(np.where(observations.error > 0, observations.error, np.nan))
         self.value = read + (read + scale.level) * np.expm1(-log_bias)
         self.error = error * np.exp(-log_bias)
+
+    def profile(self) -> np.ndarray:
+        """The values (observation,) as a smooth function of equivalent latitude."""
+        return np.interp(self._latitudes, *_profile(self._latitudes, self.value))
 
     def adopt(self, guess: np.ndarray, sizes: Sizes) -> None:
         """Start from fields (time, node) that have been fitted to these observations before."""

@@ -29,6 +29,7 @@ def test_mean_and_standard_error_match_a_dense_kalman_smoother(tiny):
     stretch, solved = tiny.stretch, tiny.solved
     mean, variance = kalman_smoother(solved.model, stretch.value, solved.system.variance)
     variance += prior.total_variance(prior.unresolved_terms(stretch.steepness), SIZES)
+    mean = np.array([stretch.prior.geometry.softened(field) for field in mean])
     np.testing.assert_allclose([f.mean for f in fields], stretch.scale.centre + mean, atol=0.01)
     np.testing.assert_allclose([f.error for f in fields], variance**0.5, rtol=4 / np.sqrt(1024))
 
