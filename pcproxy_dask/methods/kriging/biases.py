@@ -23,6 +23,10 @@ from pcproxy_dask.transport.cubic import BLOCK
 # observations there are.
 SAMPLING_ERROR = 0.003
 
+# So little information comes from the prior alone, between instruments that share no air. Trusting
+# it would take a true contrast between regions for a bias.
+_FAINT = 1 / 0.06**2
+
 _EXPECTED_SIZE, _SIZE_DOUBT = 0.035, 0.6  # of a bias; lognormal
 _SHARED_SIZE = 0.01  # of a bias that all have, so that no crowd of stations is sure of its level
 _SIZES = _EXPECTED_SIZE * np.exp(_SIZE_DOUBT * np.linspace(-2, 5, 15))
@@ -68,8 +72,7 @@ def evidence(stretch: Stretch, system: System, applied: np.ndarray, roughness: f
     lengths = np.sqrt(np.mean(profiles**2 / system.variance[:, None], axis=0))
     weights = system.solve(profiles, roughness * lengths + 1e-12)
     # The sums are `misfit` − `response` · (ℓ − applied), give or take `scatter`.
-    # The profile is taken off, or a true contrast between regions would pass for a bias.
-    misfit = weights.T @ (stretch.value - profile)
+    misfit = weights.T @ stretch.innovation()
     response = weights.T @ (member * (stretch.value + stretch.scale.level)[:, None])
     scatter = weights.T @ system.times(weights)
     # A factor on all alike is the tracer's, however well the prior may seem to know its level.
@@ -77,8 +80,9 @@ def evidence(stretch: Stretch, system: System, applied: np.ndarray, roughness: f
     precision = np.linalg.pinv((scatter + scatter.T) / 2, 1e-10, hermitian=True)
     information = response.T @ precision @ response
     squares, axes = np.linalg.eigh(information)
-    information = axes * np.maximum(squares, 0) @ axes.T
-    score = response.T @ precision @ misfit + information @ applied[seen]
+    trusted = np.maximum(squares, 0) ** 2 / (squares**2 + _FAINT**2)
+    information = axes * (trusted * squares) @ axes.T
+    score = axes * trusted @ axes.T @ response.T @ precision @ misfit + information @ applied[seen]
     return Evidence(_middle(observations), seen, information, score)
 
 

@@ -158,7 +158,10 @@ class Prior:
 
     def _unknown(self, latitude: np.ndarray) -> np.ndarray:
         """In spreads, how far tropics with no observations may differ, or a whole hemisphere."""
-        tropical, far = np.clip(0.4 * abs(self.level), 1, 4), np.clip(0.6 * abs(self.level), 1, 20)
+        tropical, far = (
+            np.clip(0.16 * abs(self.level), 0.4, 4),
+            np.clip(0.6 * abs(self.level), 1, 20),
+        )
         tropics = ramp(np.abs(latitude), 50, 10) * self.coverage.lack(latitude)
         return np.maximum(tropical * tropics, far * self.coverage.beyond(latitude))
 

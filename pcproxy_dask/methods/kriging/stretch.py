@@ -121,6 +121,10 @@ class Stretch:
         """The values (observation,) as a smooth function of equivalent latitude."""
         return np.interp(self._latitudes, *_profile(self._latitudes, self.value))
 
+    def innovation(self) -> np.ndarray:
+        """The values (observation,) less the prior mean."""
+        return self.value - self.at_observations(self._mean)
+
     def adopt(self, guess: np.ndarray, sizes: Sizes) -> None:
         """Start from fields (time, node) that have been fitted to these observations before."""
         self.guess = guess
@@ -139,7 +143,7 @@ class Stretch:
             self._simulated = controls, _COMPANIONS.noise(self.observations)
         noise = np.sqrt(system.variance)[:, None] * self._simulated[1]
         values = model.observe(self._simulated[0]) + noise
-        values[:, 0] = self.value - self.at_observations(self._mean)
+        values[:, 0] = self.innovation()
         weights = system.solve(
             values, np.where(np.arange(BLOCK), max(tolerance, ROUGH), tolerance), self._weights
         )

@@ -96,11 +96,8 @@ def test_instruments_that_share_no_air_are_not_told_apart(mixed):
     polar = observed(400)[np.abs(mixed.points[:, 2]) > 0.6]
     polar = replace(polar, value=polar.value + 1)
     (estimate,) = krige(read_by(polar, 1 * (polar.points[:, 2] > 0), [0, 0]), instruments=PAIR)
-    assert (
-        abs(estimate.values["instrument_bias"][1])
-        < 0.02
-        < estimate.values["instrument_bias_error"][1]
-    )
+    bias, error = estimate.values["instrument_bias"][1], estimate.values["instrument_bias_error"][1]
+    assert abs(bias) < error < 0.1  # though the north holds four times as much
 
 
 @pytest.mark.slow

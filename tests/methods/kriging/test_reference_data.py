@@ -20,9 +20,10 @@ from tests.shared_data import shared
 def test_the_twin_is_reconstructed_from_occultations_with_honest_errors():
     estimates = solve(Kriging(), [twin.air()], twin.observations(), twin.DATES, twin.RECORD)
     found = twin.scores(estimates, twin.air().grid)
-    assert found["sondes"] <= 0.25
-    assert found["polar"] <= 0.31
-    assert found["globe"] <= 0.80
+    print(found)
+    assert found["sondes"] <= 0.215
+    assert found["polar"] <= 0.258
+    assert found["globe"] <= 0.576
     assert 0.88 <= found["polar_within"] <= 0.99
     assert 0.88 <= found["globe_within"] <= 0.99
     assert found["lowest"] >= 0
