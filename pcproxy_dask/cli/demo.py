@@ -25,8 +25,11 @@ def demo(
     for row in errors.itertuples():
         within = f"{row.within_2se:.0%}".replace("nan%", "-")
         typer.echo(f"{row.Index:<16}{row.polar_rms:>17.3f}{row.global_rms:>9.3f}{within:>27}")
+    bias = errors.attrs["bias"]
     typer.echo(
-        "\nThe last row ignores the winds. The satellite never sees the tropics.\n\n"
+        "\nThe last row ignores the winds.\n\n"
+        f"The second satellite's bias: {bias['found']:+.1%} ± {bias['error']:.1%} found, "
+        f"{bias['true']:+.1%} true.\n\n"
         f"Truth beside the reconstructions: {directory / PICTURE}\n"
         f"Report:  {directory / REPORT}\n"
         f"Explore: pcproxy dashboard {shlex.quote(str(directory / RUN_FILE))}"

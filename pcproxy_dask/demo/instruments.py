@@ -1,9 +1,11 @@
-"""What a satellite and a network of ozonesondes would measure in the model stratosphere."""
+"""What two satellites and a network of ozonesondes would measure in the model stratosphere."""
 
 import numpy as np
 import pandas as pd
 
 from pcproxy_dask.demo.stratosphere import DATE_DAYS, THETA, WIND_DAYS, Stratosphere, times
+
+INCLINED_BIAS = 0.06  # the share by which the second satellite reads high
 
 _ORBITS_A_DAY = 14.2
 
@@ -27,6 +29,15 @@ def occultations(model: Stratosphere, rng: np.random.Generator) -> pd.DataFrame:
     return _measure(model, rng, day, lat, lon, error=rng.uniform(0.1, 0.25, len(day)))
 
 
+def inclined_occultations(model: Stratosphere, rng: np.random.Generator) -> pd.DataFrame:
+    """One sunset an orbit, on a circle of latitude that sweeps from 55°S to 55°N and back in 36
+    days. It seldom comes near the other satellite, and it reads high by `INCLINED_BIAS`."""
+    day = np.arange(WIND_DAYS[0] + 0.01, WIND_DAYS[-1], 1 / _ORBITS_A_DAY)
+    lat = 55 * np.sin(2 * np.pi * day / 36)
+    lon = (270 - 360 * day) % 360
+    return _measure(model, rng, day, lat, lon, rng.uniform(0.1, 0.2, len(day)), INCLINED_BIAS)
+
+
 def sondes(model: Stratosphere, rng: np.random.Generator) -> pd.DataFrame:
     """About two flights a week from each station, within the dates to reconstruct."""
     lat, lon = np.repeat(_STATIONS, 9, axis=0).T
@@ -41,8 +52,9 @@ def _measure(
     lat: np.ndarray,
     lon: np.ndarray,
     error: np.ndarray,
+    bias: float = 0.0,
 ) -> pd.DataFrame:
-    ozone = model.ozone_at(day, lat, lon) + rng.normal(0, error)
+    ozone = (1 + bias) * model.ozone_at(day, lat, lon) + rng.normal(0, error)
     table = pd.DataFrame({"lon": lon, "lat": lat, "theta": THETA, "ozone": ozone, "error": error})
     table = table.round(3)
     table.insert(0, "time", times(day))

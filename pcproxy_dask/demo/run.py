@@ -11,6 +11,7 @@ from pcproxy_dask.api.runs import run
 from pcproxy_dask.clusters.runner import Runner
 from pcproxy_dask.demo.folder import Folder
 from pcproxy_dask.demo.inputs import INPUTS, write_inputs
+from pcproxy_dask.demo.instruments import INCLINED_BIAS
 from pcproxy_dask.demo.judging import errors_against
 from pcproxy_dask.demo.stratosphere import THETA
 from pcproxy_dask.paths import typed_path
@@ -33,8 +34,9 @@ methods = ["pc", "kriging"]
 source = "winds.nc"
 
 [observations]
-source = "satellite.csv"
+source = ["satellite.csv", "inclined.csv"]
 units = "ppmv"
+reference = "satellite"  # its level is taken as true, and the other's bias is fitted
 
 [validation]
 source = "sondes.csv"
@@ -52,6 +54,7 @@ def run_demo(
 
     Returns, for each method and for a baseline that ignores the winds, the rms error in ppmv
     (`polar_rms`, `global_rms`) and the share of errors within two standard errors (`within_2se`).
+    `attrs["bias"]` has the second satellite's `true` bias, the one `found`, and its `error`.
     """
     folder = Folder(typed_path(directory), (*INPUTS, RUN_FILE, PICTURE, REPORT), STORE)
     runner = Runner(workers=workers)  # one cluster serves the run and the report's scores
@@ -73,10 +76,26 @@ def _show_and_judge(folder: Folder, lazy: Mapping[str, xr.Dataset]) -> pd.DataFr
     results = {name: result.compute(scheduler="synchronous") for name, result in lazy.items()}
     truth = xr.load_dataset(folder.path / "truth.nc").rename(ozone="tracer")
     truth = truth.sel(time=results["pc"].time)
-    observations = pd.read_csv(folder.path / "satellite.csv").rename(columns={"ozone": "value"})
+    bias = _bias(results["kriging"])
+    observations = _merged_observations(folder, bias["found"])
     with folder.drafts() as drafts:
         shown = {"truth (a model)": truth, **results}
         picture = plot_comparison(shown, _PICTURED, observations=observations, difference=False)
         picture.savefig(drafts / PICTURE, dpi=110)
         report(folder.path / RUN_FILE, drafts / REPORT, time=_PICTURED)
-    return errors_against(truth, results, observations)
+    errors = errors_against(truth, results, observations)
+    errors.attrs["bias"] = bias
+    return errors
+
+
+def _bias(kriged: xr.Dataset) -> dict[str, float]:
+    fitted = kriged.sel(instrument="inclined")
+    found, error = float(fitted.instrument_bias.mean()), float(fitted.instrument_bias_error.mean())
+    return {"true": INCLINED_BIAS, "found": found, "error": error}
+
+
+def _merged_observations(folder: Folder, bias: float) -> pd.DataFrame:
+    """Both satellites on the reference's level, so that the baseline has what the methods had."""
+    polar, inclined = (pd.read_csv(folder.path / f"{n}.csv") for n in ("satellite", "inclined"))
+    both = pd.concat([polar, inclined.assign(ozone=inclined.ozone / (1 + bias))])
+    return both.sort_values("time", ignore_index=True).rename(columns={"ozone": "value"})

@@ -69,6 +69,13 @@ class Stratosphere:
         fields = {"ozone": (self.ozone[DATE_DAYS], {"long_name": "ozone", "units": "ppmv"})}
         return _dataset(fields, DATE_DAYS, *_cell_centres(self.ozone.shape[1]))
 
+    def climatology(self) -> xr.Dataset:
+        """The zonal mean of the month before those dates, so the hole is too shallow."""
+        month = DATE_DAYS - len(DATE_DAYS)
+        fields = {"ozone": (self.ozone[month], {"long_name": "ozone", "units": "ppmv"})}
+        daily = _dataset(fields, month, *_cell_centres(self.ozone.shape[1]))
+        return daily.mean(["time", "lon"], keep_attrs=True)
+
     def analysed_winds(self, rng: np.random.Generator) -> xr.Dataset:
         """The winds as a reanalysis has them: daily, every 2.5°, and wrong by about 1.5 m/s."""
         axes = np.linspace(-90, 90, 73), np.arange(144) * 2.5

@@ -62,5 +62,8 @@ def test_the_notebook_runs_and_the_demo_then_finds_its_work_done(tmp_path, clien
     polar = {name: float(rms) for name, rms in re.findall(r"^(\S+) +([\d.]+) ", out, re.MULTILINE)}
     assert polar.keys() == {"pc", "kriging", "local-baseline"}
     assert polar["kriging"] < 0.7 * min(polar["pc"], polar["local-baseline"])
+    found, error = map(float, re.search(r"(\S+)% ± (\S+)% found, \+6.0% true", out).groups())
+    assert abs(found - 6) < 3 * error < 6
+    assert "How much inclined reads high" in (folder / "report.html").read_text("utf-8")
     assert (folder / "demo.png").read_bytes().startswith(b"\x89PNG")
     assert "within 2 standard errors" in (folder / "report.html").read_text("utf-8")
