@@ -82,7 +82,7 @@ def main() -> None:
 
         explorer = first_view(runs[365])
         for name, date in ("Jump to a far date", 200), ("Step to the next date", 201):
-            seconds, reads = measure(setattr, explorer.date, "value", date)
+            seconds, reads = measure(setattr, explorer.controls.date, "value", date)
             print(f"{name}: {describe(seconds, reads)}")
             by_file = sum((Counter({key: size}) for key, size in reads), Counter())
             for key, size in by_file.items():

@@ -49,6 +49,7 @@ class Air:
     settings: Settings
     outline: Outline
     runner: Runner | None = None
+    reads_source: bool = True  # for what the store lacks
 
     @cached_property
     def winds(self) -> Surfaces | None:
@@ -99,6 +100,8 @@ class Air:
         return Span(*self.settings.clock.days(solved[[0, -1]]).tolist())
 
     def _coverage(self, span: Span, spin_up_days: float = 0.0) -> Coverage:
+        if not self.reads_source:
+            raise InputError("Only the store is read here.")
         required = Span(*np.clip(span, *self._period).tolist())
         return Coverage(self.settings, {"The run": Needs(required, span, spin_up_days)})
 

@@ -317,10 +317,11 @@ def parse_settings(tables: Tables, base: Path, name: str) -> Settings:
             method.check(settings.grid, settings.clock.step_days)
         except InputError as error:
             raise InputError(f"{name}: {error}") from error
-    return _until_stored(settings) if follows_inputs else settings
+    return until_stored(settings) if follows_inputs else settings
 
 
-def _until_stored(settings: Settings) -> Settings:
+def until_stored(settings: Settings) -> Settings:
+    """The same run, as far as its store now goes."""
     store = settings.store
     groups = [f"results/{method.name}" for method in settings.methods] if store.exists() else []
     lasts = [axes[1] for group in groups if (axes := stored_axes(store, group))]

@@ -29,7 +29,7 @@ def plot_section(
     means = level[names].mean("lon", skipna=False).transpose("lat", "time").sortby("lat").compute()
     error = means.get("standard_error", xr.zeros_like(means.tracer))
     days = date2num(level.time.values)
-    edges = _edges(days)
+    edges = cell_edges(days)
     rows = point_observations(observations, level)
     rows = rows[(date2num(rows.time) >= edges[0]) & (date2num(rows.time) <= edges[-1])]
     spread = usual_spread(rows.value)
@@ -41,7 +41,7 @@ def plot_section(
     axes = figure.subplots()
     axes.set(facecolor=drawing.NO_DATA, ylabel="latitude (°N)", yticks=range(-90, 91, 30))
     colours: dict = {"cmap": scale.colours, "vmin": scale.low, "vmax": scale.high}
-    axes.pcolormesh(edges, _edges(means.lat.values), means.tracer, rasterized=True, **colours)
+    axes.pcolormesh(edges, cell_edges(means.lat.values), means.tracer, rasterized=True, **colours)
     # Each date twice, at the edges of its cell, so that the hatching covers whole dates.
     excess = np.repeat(error.values, 2, axis=1) / spread
     hatched = drawing.hatch(axes, np.repeat(edges, 2)[1:-1], means.lat.values, excess)
@@ -54,7 +54,7 @@ def plot_section(
         label = quantity(level.tracer, f"zonal mean {level.tracer.attrs.get('long_name', '')}")
         drawing.add_colour_bar(figure, [axes], scale, label, pad=0.02)
     axes.set_ylim(-90, 90)
-    _date_axis(axes, days)
+    date_axis(axes, days)
     drawing.add_key(figure, hatched)
     return figure
 
@@ -75,7 +75,7 @@ def plot_singular_values(result: xr.Dataset, theta: float | None = None) -> Figu
         days = date2num(level.time.values)
         for rank, series, colour in zip(ranks, values, _ranked_colours(len(ranks)), strict=True):
             axes.plot(days, series, ".-", markersize=3, color=colour, label=str(rank))
-        _date_axis(axes, days)
+        date_axis(axes, days)
         columns = 1 + len(ranks) // 13
         figure.legend(title="component", loc="outside right center", ncols=columns, frameon=False)
     axes.set_ylabel("singular value (dimensionless)")
@@ -125,7 +125,7 @@ def _ranked_colours(count: int) -> np.ndarray:
     return colormaps["viridis"](np.linspace(0, 0.9, count))
 
 
-def _edges(centres: np.ndarray) -> np.ndarray:
+def cell_edges(centres: np.ndarray) -> np.ndarray:
     """The boundaries of the cells about some centres. A lone cell is one unit wide."""
     gaps = np.diff(centres) if len(centres) > 1 else np.ones(1)
     return np.append(
@@ -133,7 +133,7 @@ def _edges(centres: np.ndarray) -> np.ndarray:
     )
 
 
-def _date_axis(axes: Axes, days: np.ndarray) -> None:
+def date_axis(axes: Axes, days: np.ndarray) -> None:
     locator = AutoDateLocator(minticks=4, maxticks=9)
     axes.xaxis.set(major_locator=locator, major_formatter=ConciseDateFormatter(locator))
-    axes.set(xlim=_edges(days)[[0, -1]], xlabel="date (UTC)")
+    axes.set(xlim=cell_edges(days)[[0, -1]], xlabel="date (UTC)")

@@ -1,7 +1,7 @@
 """The dashboard: as an object for a notebook, and as a server."""
 
 import socket
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING
 from urllib.parse import urlsplit
 
@@ -42,7 +42,7 @@ def dashboard_server(
         names.append(socket.gethostname())
     try:
         return panel.serve(
-            lambda: _layout(run.reopened()),
+            lambda: _layout(run.reopened(), _query(panel.state.session_args)),
             address=host,
             port=port,
             prefix=prefix.strip("/"),
@@ -61,11 +61,15 @@ def dashboard_server(
         ) from error
 
 
-def _layout(run: StoredRun) -> "Viewable":
+def _layout(run: StoredRun, query: Mapping[str, str] | None = None) -> "Viewable":
     import_extra("panel", "dashboard", "The dashboard")
     from pcproxy_dask.views.live.explorer import Explorer
 
-    return Explorer(run).layout
+    return Explorer(run, query).layout
+
+
+def _query(arguments: Mapping[str, list[bytes]]) -> dict[str, str]:
+    return {name: values[-1].decode(errors="replace") for name, values in arguments.items()}
 
 
 def _origin(address: str) -> str:

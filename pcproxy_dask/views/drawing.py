@@ -59,7 +59,7 @@ def draw_doubt(axes: Axes, projection: Projection, *scenes: Scene) -> bool:
     """Hatch where any scene is unconstrained, or say why there is no field. True if it hatched."""
     if absence := max(scene.absence for scene in scenes):
         write_across(axes, absence)
-    excess = np.fmax.reduce([projection.image(scene.error) / scene.spread for scene in scenes])
+    excess = np.fmax.reduce([projection.image(scene.doubt) for scene in scenes])
     excess[~projection.contains(*projection.pixels)] = np.nan
     return hatch(axes, *projection.pixels, excess)
 

@@ -44,7 +44,7 @@ def plot_map(
         label = quantity(scene.fields.tracer, "standard error")
 
     widths = [view.width + 0.16 for view in views]
-    figure = new_figure(_MAP_INCHES * sum(widths) / 1.16 + 1.4, 4.0, heading(scene.fields))
+    figure = new_figure(_MAP_INCHES * sum(widths) / 1.16 + 1.4, 4.0, scene.title)
     row = figure.subplots(1, len(views), width_ratios=widths, squeeze=False)[0]
     hatched = False
     for axes, view in zip(row, views, strict=True):
@@ -83,7 +83,8 @@ def plot_comparison(
     figure = new_figure(
         max(width * columns + 0.4, 5.5),
         sum(width / view.width for view in views) + 1.7,
-        heading(first.fields, method=False),
+        heading(first.fields, method=False)
+        + " (provisional)" * any(scene.is_provisional for scene in scenes.values()),
     )
     heights = [1 / view.width for view in views]
     grid = figure.subplots(len(views), columns, height_ratios=heights, squeeze=False)

@@ -23,6 +23,11 @@ class Projection(ABC):
     title: str
     width: float
 
+    @property
+    def poles(self) -> set[int]:
+        """The signs of the latitudes of those on the map."""
+        return {sign for sign in (-1, 1) if self.contains(*self.forward(80 * sign, 0))}
+
     @abstractmethod
     def forward(self, lat: ArrayLike, lon: ArrayLike) -> Pair:
         """x and y, which may lie beyond the outline."""

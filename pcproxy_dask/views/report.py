@@ -18,6 +18,7 @@ from pcproxy_dask.settings.tables import Overrides, RunFile
 from pcproxy_dask.sources.fetching.addresses import Addresses, as_sources
 from pcproxy_dask.views.page import Part, render
 from pcproxy_dask.views.report_figures import Figures
+from pcproxy_dask.views.report_records import bias_parts, vortex_parts
 from pcproxy_dask.views.report_scores import score_parts
 from pcproxy_dask.views.report_text import settings_parts, source_parts, status_parts
 from pcproxy_dask.views.scene import date_text, on_date, on_isentrope
@@ -50,6 +51,7 @@ def report(
     if made.empty:
         warn(f"{run.settings.store} has no field of this run yet, so the report has no maps.")
     figures = Figures(run, list(made.method[made.theta == theta].unique()), theta, time)
+    records = run, figures.year, theta, time
     sources = list(as_sources(against or ()))
     with output_file(output) as draft:
         scores = [] if made.empty else score_parts(run.settings, sources)  # first, as it may refuse
@@ -60,6 +62,8 @@ def report(
                 "Maps": list(figures.maps()),
                 "Standard errors": list(figures.errors()),
                 "Through time": list(figures.sections()),
+                "Vortex means": [] if made.empty else list(vortex_parts(*records)),
+                "Instruments' biases": [] if made.empty else list(bias_parts(*records)),
                 "Singular values": list(figures.singular()),
                 "Scores": scores,
                 "Data and citations": source_parts(run, sources),

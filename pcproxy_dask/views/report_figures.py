@@ -43,7 +43,7 @@ class Figures:
                 yield Picture.of(figure, f"The standard error that {method} states for its field.")
 
     def sections(self) -> Iterator[Picture]:
-        times = self._year
+        times = self.year
         for method in self.methods if len(times) > 1 else ():
             result = self.run.result(method, self.theta, times).chunk(time=32)
             observations = self.run.observations(self.theta, times[0], times[-1])
@@ -52,7 +52,7 @@ class Figures:
 
     def singular(self) -> Iterator[Picture]:
         for method in self.methods:
-            result = self.run.result(method, self.theta, self._year)
+            result = self.run.result(method, self.theta, self.year)
             if "singular_value" in result:
                 caption = f"How much of each of {method}'s components outlasts the transport."
                 yield Picture.of(plot_singular_values(result), caption)
@@ -63,7 +63,7 @@ class Figures:
                 yield Picture.of(plot_singular_vectors(result, self.time), caption)
 
     @property
-    def _year(self) -> np.ndarray:
+    def year(self) -> np.ndarray:
         """The run's dates, or of a long run those about the mapped one."""
         last = int(np.searchsorted(self.run.times, self.time)) + _MOST_DATES // 2
         return self.run.times[: max(last, _MOST_DATES)][-_MOST_DATES:]

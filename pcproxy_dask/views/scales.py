@@ -5,6 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
+_DEEPEST = 4  # times the observations' range, that a field may take the colours below them
+
 
 @dataclass(frozen=True)
 class Scale:
@@ -16,20 +18,30 @@ class Scale:
 
 
 def tracer_scale(trusted: ArrayLike, observed: ArrayLike = ()) -> Scale:
-    """Span the observations, and the trusted parts of the fields as far as they stay near them."""
+    """Span the observations, and the trusted parts of the fields as far as they stay near them.
+
+    Below, those may go much further: an ozone hole is small, and often missed by a day's orbits.
+    """
     trusted, observed = _finite(trusted), _finite(observed)
     if len(observed) >= 5 and np.ptp(observed) > 0:
         low, high = usual_range(observed)
         reach = (high - low) / 4
         floor = low - reach
         if low > -reach:  # a mixing ratio, which only noise takes below zero
-            floor = max(floor, min(low, 0))
+            floor = max(low - _DEEPEST * (high - low), min(low, 0))
         if len(trusted):
-            least, most = np.clip(usual_range(trusted), floor, high + reach)
+            ends = np.percentile(trusted, 0.5), usual_range(trusted)[1]
+            least, most = np.clip(ends, floor, high + reach)
             low, high = min(low, least), max(high, most)
     else:
         low, high = usual_range(np.append(trusted, observed))
     return Scale("viridis", *_apart(low, high))
+
+
+def extremes_scale(values: ArrayLike) -> Scale:
+    """For means, among which none is wild."""
+    values = _finite(values)
+    return Scale("viridis", *_apart(values.min(), values.max()))
 
 
 def error_scale(errors: ArrayLike, spread: float) -> Scale:

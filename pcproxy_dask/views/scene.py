@@ -38,7 +38,7 @@ class Scene:
         if "tracer" not in chosen:
             raise InputError("The dataset has no variable 'tracer'. Pass a method's result.")
         fields = chosen[
-            [n for n in ("tracer", "standard_error", "status") if n in chosen]
+            [n for n in ("tracer", "standard_error", "status", "final") if n in chosen]
         ].compute()
         rows = point_observations(observations, fields)
         if "time" in fields.coords:
@@ -59,11 +59,16 @@ class Scene:
             return observed
         return usual_spread(self.fields.tracer.where(self.error <= self.error.median()))
 
+    @cached_property
+    def doubt(self) -> xr.DataArray:
+        """Over one where the field is unconstrained."""
+        return self.error / self.spread
+
     @property
     def trusted(self) -> np.ndarray:
         """The tracer's values where they are constrained, or all if none is."""
         tracer = self.fields.tracer
-        constrained = tracer.where(~(self.error > self.spread))
+        constrained = tracer.where(~(self.doubt > 1))
         return (constrained if constrained.notnull().any() else tracer).values.ravel()
 
     @property
@@ -79,6 +84,15 @@ class Scene:
         if status is None or status == 0:
             return "No field"
         return f"No field: {status_names(status).get(int(status), 'reason unknown')}"
+
+    @property
+    def is_provisional(self) -> bool:
+        """Whether a daily update may still revise the field."""
+        return not self.absence and bool(self.fields.get("final", 1) == 0)
+
+    @property
+    def title(self) -> str:
+        return heading(self.fields) + " (provisional)" * self.is_provisional
 
     @property
     def recent(self) -> np.ndarray:

@@ -15,7 +15,7 @@ from pcproxy_dask.methods.interface import Method, Status
 from pcproxy_dask.pipeline.plan import Plan, plan_for_reading
 from pcproxy_dask.pipeline.results import observations_of, open_group
 from pcproxy_dask.settings.run_file import flattened
-from pcproxy_dask.settings.tables import Overrides, RunFile, load_settings
+from pcproxy_dask.settings.tables import Overrides, RunFile, load_settings, until_stored
 from pcproxy_dask.store.observations import ObservationIndex
 from pcproxy_dask.store.stamps import stamp
 from pcproxy_dask.views.scene import Scene, half_window, point_observations
@@ -31,7 +31,7 @@ class StoredRun:
         self.thetas = settings.thetas
         self.times = settings.times
         self._results: dict[str, xr.Dataset] = {}
-        self._rows: tuple[float, int, int, pd.DataFrame] | None = None
+        self._rows: list[tuple[float, int, int, pd.DataFrame]] = []
 
     @classmethod
     def open(cls, run_file: RunFile, overrides: Overrides = None) -> "StoredRun":
@@ -60,13 +60,17 @@ class StoredRun:
         return Scene.of(result, time, theta, self.observations(theta, time - reach, time + reach))
 
     def observations(self, theta: float, start: np.datetime64, end: np.datetime64) -> pd.DataFrame:
-        """The points measured between two times. Those of the weeks around are kept at hand."""
+        """The points measured between two times.
+
+        Those of the weeks around are kept at hand, for the two dates that a difference has.
+        """
         first, last = int(seconds(start)), int(seconds(end))
-        held = self._rows
-        if not (held and held[0] == theta and held[1] <= first and last <= held[2]):
+        fits = (h for h in self._rows if h[0] == theta and h[1] <= first and last <= h[2])
+        if not (held := next(fits, None)):
             wider = first - 7 * DAY, last + 21 * DAY  # dates are mostly played forward
             table = point_observations(self.index.stored.table([theta], *wider), xr.Dataset())
-            self._rows = held = theta, *wider, table
+            held = theta, *wider, table
+        self._rows = [held, *(other for other in self._rows if other is not held)][:2]
         return held[3][held[3].time.between(start, end)]
 
     def progress(self) -> pd.DataFrame:
@@ -93,7 +97,8 @@ class StoredRun:
 
     def _plan_now(self) -> Plan:
         """The inputs are not compared again unless a run has changed what made the results."""
-        now, then = Plan.of(self.settings), self.plan
+        settings = until_stored(self.settings) if self.settings.follows_inputs else self.settings
+        now, then = Plan.of(settings), self.plan
         if all(o.made_with == then.outlines[name].made_with for name, o in now.outlines.items()):
             return replace(now, objections=then.objections)
         return now

@@ -6,7 +6,7 @@ import pytest
 import xarray as xr
 
 from pcproxy_dask.errors import InputWarning
-from tests.job import Job, made_observations
+from tests.job import Job, made_observations, made_winds
 from tests.views.browser import MARKUP
 
 
@@ -27,6 +27,31 @@ def finished(tmp_path_factory, threaded_cluster):
     ):  # of a short spin-up
         job.run()
     return job.run_file.rename(job.folder / f"run{MARKUP}.toml")
+
+
+@pytest.fixture(scope="session")
+def merged(tmp_path_factory, threaded_cluster):
+    """A run of kriging at 450 and 500 K, with a second instrument that reads 6% high, and a jet
+    that makes a vortex in the south alone."""
+    job = Job.made(tmp_path_factory.mktemp("merged"))
+    winds = made_winds()
+    jet = 45 * np.exp(-(((winds.lat + 60) / 15) ** 2)) - 25 * np.cos(np.radians(winds.lat))
+    winds["u"].values += jet.values[:, None]
+    winds.to_netcdf(job.folder / "winds.nc")
+    table = made_observations()
+    is_second = table.index % 2 == 1
+    table.loc[is_second, "ozone (ppmv)"] *= 1.06
+    table["instrument"] = np.where(is_second, "<b>$x^$", "polar")
+    table.to_csv(job.folder / "observations.csv", index=False)
+    text = job.run_file.read_text().replace("[500]", "[450, 500]").replace('["pc"]', '["kriging"]')
+    text = text.replace("[observations]", '[observations]\nreference = "polar"')
+    job.run_file.write_text(f"{text}\n[kriging]\nmargin_days = 6\n")
+    with (
+        threaded_cluster.get_client(),
+        warnings.catch_warnings(action="ignore", category=InputWarning),
+    ):
+        job.run()
+    return job.run_file
 
 
 @pytest.fixture

@@ -27,7 +27,7 @@ def drawn(layout, name):
 def test_a_change_of_date_reads_that_dates_chunks_alone(finished):
     explorer = Explorer(StoredRun.open(finished))
     with recorded_reads() as reads:
-        explorer.date.value = 3
+        explorer.controls.date.value = 3
     maps = ["results/pc/tracer/c.0.0.0.0", "results/pc/standard_error/c.0.0.0.0"]
     assert {key for key, _ in reads} == {*maps, "results/pc/status/c.0.0"}
     for shard in maps:  # each holds eight fields
@@ -37,12 +37,12 @@ def test_a_change_of_date_reads_that_dates_chunks_alone(finished):
 
 def test_a_click_charts_the_stores_values_and_the_observations_nearby(finished):
     explorer = Explorer(StoredRun.open(finished))
-    explorer.method.value, explorer.theta.value = "classic", 500
+    explorer.controls.method.value, explorer.controls.theta.value = "classic", 500
     explorer.choose_point(-11.0, -1.0)
     stored = xr.open_zarr(finished.parent / "store.zarr", group="results/classic", chunks=None)
     expected = stored.tracer.sel(theta=500, lat=-10, lon=0)
     assert np.isnan(expected).sum() == 1
-    np.testing.assert_array_equal(drawn(explorer.layout, "fields at the point")["value"], expected)
+    np.testing.assert_array_equal(drawn(explorer.layout, "point series")["value"], expected)
 
     rows = made_observations("2001-01-11", "2001-01-21", [500])
     rows = rows[~rows.time.between("2001-01-18", "2001-01-20")]
@@ -50,7 +50,7 @@ def test_a_click_charts_the_stores_values_and_the_observations_nearby(finished):
     explorer.choose_point(row.lat, row.lon)
     centre = unit_vectors(5 * round(row.lat / 5), 5 * round(row.lon / 5))
     near = rows[6371 * angle_between(unit_vectors(rows.lat, rows.lon), centre) <= 1000]
-    shown = drawn(explorer.layout, "nearby")["value"]
+    shown = drawn(explorer.layout, "near the point")["value"]
     np.testing.assert_allclose(sorted(shown), sorted(near["ozone (ppmv)"]))
 
 
@@ -65,7 +65,7 @@ def test_a_click_charts_the_stores_values_and_the_observations_nearby(finished):
 def test_a_field_that_is_not_there_is_explained(finished, overrides, notice):
     explorer = Explorer(StoredRun.open(finished, overrides))
     explorer.choose_point(60, 0)
-    explorer.variable.value = "standard_error"
+    explorer.controls.variable.value = "standard_error"
     assert drawn(explorer.layout, "notice")["text"] == [notice]
     assert not (finished.parent / "absent.zarr").exists()
 

@@ -5,6 +5,9 @@ import pytest
 
 import pcproxy_dask
 from pcproxy_dask.errors import InputWarning
+from pcproxy_dask.views.page import Picture
+from pcproxy_dask.views.report_records import bias_parts, vortex_parts
+from pcproxy_dask.views.stored_run import StoredRun
 from tests.job import command, made_observations
 
 ONE_DATE = {"start": "2001-01-14", "end": "2001-01-14", "methods": ["pc"]}
@@ -32,14 +35,44 @@ def test_it_says_what_was_skipped_and_scores_as_validate_does(finished, client, 
     assert f"500 K globe pc {row['count']} {row['missing']} {row['rms']:#.3g} " in text
 
 
-def test_one_date_gives_a_page_with_the_stores_own_sources(finished, client, tmp_path):
-    renamed = {"winds.source": "other.nc", "validation.source": "absent.csv"}
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore::pcproxy_dask.errors.InputWarning")
+@pytest.mark.parametrize(
+    ("part", "panels"),
+    [({}, 4), ({"theta": 500}, 1), ({"start": "2001-01-20"}, 1)],  # a colour bar is one
+)
+def test_it_draws_the_vortex_mean_and_the_bias(merged, client, monkeypatch, part, panels):
+    figures = []
+    monkeypatch.setattr(Picture, "of", lambda figure, caption: figures.append(figure))
+    run = StoredRun.open(merged, part)
+    where = run, run.times, 500.0, run.times[-1]
+    said = " ".join(filter(None, [*vortex_parts(*where), *bias_parts(*where)]))
+    assert "no mean of the northern vortex on any date (no vortex)" in said
+    assert "Biases, against polar" in said
+    vortex, bias = figures  # none for the reference
+    assert len(vortex.axes) == len(bias.axes) == panels
+    bias.draw_without_rendering()  # with dollar signs in the instrument's name
+
+    def drawn(figure):
+        """The value at 500 K on the last date."""
+        axes = {axes.get_label(): axes for axes in figure.axes}
+        if "series" in axes:
+            return axes["series"].lines[0].get_ydata()[-1]
+        return axes["profile"].lines[0].get_xdata()[-1]
+
+    means = pcproxy_dask.average(merged, "vortex-south")
+    assert drawn(vortex) == pytest.approx(means["mean"].iloc[-1])
+    assert drawn(bias) == pytest.approx(6, abs=1)
+
+
+def test_one_date_gives_a_page_even_if_the_validating_file_is_gone(finished, client, tmp_path):
+    gone = {"validation.source": "absent.csv"}
     with pytest.warns(InputWarning) as warned:
-        page = pcproxy_dask.report(finished, tmp_path / "a.html", overrides=ONE_DATE | renamed)
+        page = pcproxy_dask.report(finished, tmp_path / "a.html", overrides=ONE_DATE | gone)
     assert "The report has no scores" in str(warned[-1].message)
-    assert page.read_text("utf-8").count("<img ") == 3  # the field, its error, singular values
-    assert "winds*.nc" in words(page)
-    assert "other.nc" not in words(page)
+    for said in "The field by pc", "The standard error that pc", "How much of each of pc's":
+        assert said in words(page)
+    assert "no mean of the southern vortex on any date (no vortex)" in words(page)
 
 
 @pytest.mark.parametrize(
@@ -47,6 +80,7 @@ def test_one_date_gives_a_page_with_the_stores_own_sources(finished, client, tmp
     [
         ({"store": "absent.zarr"}, "The run is not finished"),
         ({"start": "2001-01-19", "end": "2001-01-19"}, "too few observations"),
+        ({"winds.source": "other.nc"}, "winds winds*.nc"),  # the store's own source
         ({"pc.components": 4, "methods": ["pc"]}, "pc.components was 3 and is now 4"),
     ],
 )

@@ -41,10 +41,11 @@ def mean_table(
     *,
     since: np.datetime64 | None = None,
     draws: bool = False,
+    vortices: Vortices | None = None,
 ) -> pd.DataFrame:
     """A row for each time, theta and region, in that order. `pcproxy_dask.average` has the columns.
 
-    `attrs["vortex"]` says what a vortex was found from.
+    `attrs["vortex"]` says what a vortex was found from: the `vortices` given, or else the air's.
     """
     settings, method = plan.settings, air.outline.method
     if since is not None and int(seconds(since)) not in settings.dates:
@@ -52,8 +53,8 @@ def mean_table(
             f"There is no field for {spell(since)}. Give --since one of the run's dates, from "
             f"{spell(settings.dates[0])} to {spell(settings.dates[-1])}."
         )
-    days, vortices = settings.clock.days(settings.times).tolist(), None
-    if any(isinstance(region, VortexOf) for region in regions):
+    days = settings.clock.days(settings.times).tolist()
+    if vortices is None and any(isinstance(region, VortexOf) for region in regions):
         vortices = Vortices.of(air, Span(days[0], days[-1]))
     estimates, nodes = StoredEstimates.of(plan, method.name), method.nodes(settings.grid)
     bands = {r: _Area(r.weights(nodes), r.area) for r in regions if isinstance(r, Band)}

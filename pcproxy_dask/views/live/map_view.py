@@ -3,9 +3,10 @@
 # Bokeh's type stubs lack much of what it accepts.
 # mypy: disable-error-code="arg-type,attr-defined,call-arg,union-attr"
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import numpy as np
+import xarray as xr
 from bokeh.events import Tap
 from bokeh.models import (
     ColorBar,
@@ -20,19 +21,22 @@ from bokeh.plotting.contour import contour_data
 from matplotlib import colormaps
 from matplotlib.colors import to_hex
 
+from pcproxy_dask.diagnostics.means.edge import Vortex
+from pcproxy_dask.views.difference import Difference
 from pcproxy_dask.views.drawing import NO_DATA, dot_areas
 from pcproxy_dask.views.projections import Projection
 from pcproxy_dask.views.scales import Scale
 from pcproxy_dask.views.scene import Scene, date_text, quantity
 
 _MARGIN = 0.16
+_EDGE_GRID = {"lat": np.linspace(-90, 90, 91), "lon": np.arange(0.0, 360, 2)}
 
 
 class MapView:
     """A Bokeh map in one projection. `show` replaces its data and leaves the zoom as it is."""
 
     def __init__(self, projection: Projection, on_click: Callable[[float, float], None]) -> None:
-        self._projection = projection
+        self.projection = projection
         self._on_map = projection.contains(*projection.pixels)
         self._on_click = on_click
         reach, height = projection.width + _MARGIN, 520 if projection.width == 1 else 420
@@ -51,7 +55,9 @@ class MapView:
         self.figure.grid.visible = False
         self.figure.toolbar.logo = None
         self.figure.on_event(Tap, self._tapped)
-        self._colours = LinearColorMapper(["white"], low=0, high=1, nan_color="#00000000")
+        self._colours = LinearColorMapper(
+            ["white"], low=0, high=1, nan_color="#00000000", name="colours"
+        )
         self._bar = ColorBar(color_mapper=self._colours, width=14, title_text_font_style="normal")
         self.figure.add_layout(self._bar, "right")
         self._add_field()
@@ -60,9 +66,9 @@ class MapView:
 
     def show(self, scene: Scene, variable: str, scale: Scale) -> None:
         """Draw the scene's `tracer` or `standard_error`."""
-        tracer, error = (
-            np.where(self._on_map, self._projection.image(field), np.float32("nan"))
-            for field in (scene.fields.tracer, scene.error)
+        tracer, error, doubt = (
+            np.where(self._on_map, self.projection.image(field), np.float32("nan"))
+            for field in (scene.fields.tracer, scene.error, scene.doubt)
         )
         is_tracer = variable == "tracer"
         self._field.data.update(tracer=[tracer], standard_error=[error])
@@ -70,27 +76,40 @@ class MapView:
             image.visible = name == variable
         palette = [to_hex(colour) for colour in colormaps[scale.colours](range(256))]
         self._colours.update(palette=palette, low=scale.low, high=scale.high)
-        label = quantity(scene.fields.tracer, None if is_tracer else "standard error")
-        self._bar.update(title=PlainText(label), visible=not scene.absence or len(scene.recent) > 0)
-        self._notice.data["text"] = [scene.absence]
-        self._show_doubt(error / scene.spread)
+        name = "difference" if isinstance(scene, Difference) else None
+        label = quantity(scene.fields.tracer, name if is_tracer else "standard error")
+        notice = scene.absence
+        if not (notice or is_tracer or np.isfinite(error).any()):
+            notice = "The standard error is unavailable"
+        self._bar.update(title=PlainText(label), visible=not notice or len(scene.recent) > 0)
+        self._notice.data["text"] = [notice]
+        self._show_doubt(doubt)
         self._show_observations(scene)
         self._dots.visible = is_tracer
 
-    def mark(self, lat: float, lon: float) -> None:
-        """Put the cross at a point."""
-        x, y = self._projection.visible([lat], [lon])
+    def mark(self, point: tuple[float, float] | None) -> None:
+        """Put the cross at a latitude and longitude, or nowhere."""
+        x, y = self.projection.visible(*np.reshape(point or (np.nan, np.nan), (2, 1)))
         self._cross.data = {"x": x, "y": y}
 
+    def outline(self, vortices: Sequence[Vortex]) -> None:
+        """Draw the edges of some vortices."""
+        line = {"x": np.array([np.nan]), "y": np.array([np.nan])}
+        if vortices:
+            depth = np.max([vortex.depth_on(**_EDGE_GRID) for vortex in vortices], axis=0)
+            image = self.projection.image(xr.DataArray(depth, _EDGE_GRID, list(_EDGE_GRID)))
+            image[~self._on_map] = np.nan
+            edge = contour_data(*self.projection.pixels, image, [0], want_fill=False).line_data
+            line = {"x": edge.xs[0], "y": edge.ys[0]}
+        self._edge.data = line
+
     def _add_field(self) -> None:
-        lat, lon = (
-            a.astype(np.float32) for a in self._projection.inverse(*self._projection.pixels)
-        )
+        lat, lon = (a.astype(np.float32) for a in self.projection.inverse(*self.projection.pixels))
         blank = np.full_like(lat, np.nan)
         images = {"lat": [lat], "lon": [lon], "tracer": [blank], "standard_error": [blank]}
         self._field = ColumnDataSource(images, name="field")
-        self.figure.patch(*self._projection.outline(), fill_color=NO_DATA, line_color=None)
-        width = self._projection.width
+        self.figure.patch(*self.projection.outline(), fill_color=NO_DATA, line_color=None)
+        width = self.projection.width
         shared = {"source": self._field, "color_mapper": self._colours}
         self._images = {
             name: self.figure.image(name, -width, -1, 2 * width, 2, name=name, **shared)
@@ -115,12 +134,12 @@ class MapView:
         self.figure.add_tools(hover)
 
     def _add_globe(self) -> None:
-        self.figure.line(*self._projection.graticule(), color="#262626", alpha=0.25)
-        self.figure.line(*self._projection.coasts(), color="white", line_width=2.5, alpha=0.35)
-        self.figure.line(*self._projection.coasts(), color="#1a1a1a", line_width=0.8)
-        self.figure.line(*self._projection.outline(), color="#444444", line_width=2.5)
+        self.figure.line(*self.projection.graticule(), color="#262626", alpha=0.25)
+        self.figure.line(*self.projection.coasts(), color="white", line_width=2.5, alpha=0.35)
+        self.figure.line(*self.projection.coasts(), color="#1a1a1a", line_width=0.8)
+        self.figure.line(*self.projection.outline(), color="#444444", line_width=2.5)
         centred = {"text_align": "center", "text_baseline": "middle"}
-        x, y, text = map(list, zip(*self._projection.labels(), strict=True))
+        x, y, text = map(list, zip(*self.projection.labels(), strict=True))
         self.figure.text(x, y, text, text_font_size="11px", text_color="#595959", **centred)
         self._notice = ColumnDataSource({"text": [""]}, name="notice")
         self.figure.text(
@@ -151,6 +170,9 @@ class MapView:
             visible=False,
         )
         self.figure.add_tools(hover)
+        self._edge = ColumnDataSource({"x": [], "y": []}, name="edge")
+        self.figure.line(source=self._edge, color="white", line_width=4.5)
+        self.figure.line(source=self._edge, color="#cc0066", line_width=2.2)
         self._cross = ColumnDataSource({"x": [], "y": []})
         self.figure.scatter(source=self._cross, marker="x", size=15, color="#d55e00", line_width=3)
 
@@ -159,14 +181,14 @@ class MapView:
         shapes: dict[str, list] = {"xs": [[]], "ys": [[]]}
         if (excess > 1).any():
             filled = contour_data(
-                *self._projection.pixels, np.minimum(excess, 10), [1, 11], want_line=False
+                *self.projection.pixels, np.minimum(excess, 10), [1, 11], want_line=False
             )
             shapes = {"xs": filled.fill_data.xs, "ys": filled.fill_data.ys}
         self._doubt.data = shapes
 
     def _show_observations(self, scene: Scene) -> None:
         rows = scene.observations
-        x, y = self._projection.visible(rows.lat.to_numpy(), rows.lon.to_numpy())
+        x, y = self.projection.visible(rows.lat.to_numpy(), rows.lon.to_numpy())
         self._observations.data = {
             "x": x,
             "y": y,
@@ -177,5 +199,5 @@ class MapView:
         }
 
     def _tapped(self, event: Tap) -> None:
-        if self._projection.contains(event.x, event.y):
-            self._on_click(*map(float, self._projection.inverse(event.x, event.y)))
+        if self.projection.contains(event.x, event.y):
+            self._on_click(*map(float, self.projection.inverse(event.x, event.y)))
