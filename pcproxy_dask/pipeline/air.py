@@ -39,6 +39,10 @@ from pcproxy_dask.transport.span import Span
 SPIN_UP_DAYS = 60.0  # of winds before the first date, as far as there are any
 
 
+class NotInWinds(InputError):
+    """The source can be read, and does not give the field."""
+
+
 @dataclass(frozen=True)
 class Air:
     """That of one method's results, of which some must be solved.
@@ -86,7 +90,7 @@ class Air:
         try:
             coverage.archive.inventory.isentrope_inputs(fields[0])
         except InputError as error:
-            raise InputError(f"The winds give no {name} for the isentropes: {error}") from None
+            raise NotInWinds(f"The winds give no {name} for the isentropes: {error}") from None
         return self._ingested(coverage, fields) or self._from_source(coverage, fields)
 
     @property

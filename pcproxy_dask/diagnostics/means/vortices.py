@@ -11,7 +11,7 @@ import numpy as np
 from pcproxy_dask.diagnostics.means.edge import GRID, Vortex, find_vortex
 from pcproxy_dask.diagnostics.means.regions import NORTH, SOUTH
 from pcproxy_dask.errors import InputError, warn
-from pcproxy_dask.pipeline.air import SPIN_UP_DAYS, Air
+from pcproxy_dask.pipeline.air import SPIN_UP_DAYS, Air, NotInWinds
 from pcproxy_dask.pipeline.surfaces import Surfaces
 from pcproxy_dask.sphere.geometry import lat_lon
 from pcproxy_dask.transport.span import Span
@@ -38,7 +38,9 @@ class Vortices:
             )
         try:
             return cls(air.winds, air.potential_vorticity(span))
-        except InputError:
+        except InputError as error:
+            if not isinstance(error, NotInWinds):
+                warn(f"The vortex is found from a passive tracer. {error}")
             if (days := max(span.start - air.winds.record.start, 0)) < _SHORT_SPIN_UP_DAYS:
                 warn(
                     "Without potential vorticity the vortex is found from a passive tracer, which "

@@ -40,6 +40,14 @@ def test_a_failed_field_or_a_lack_of_draws_gives_no_number(planted):
     assert table.filter(like="error").isna().all(axis=None)
 
 
+def test_pv_that_has_gone_with_the_inputs_is_not_replaced_in_silence(planted):
+    (planted.folder / "winds.nc").unlink()
+    with pytest.warns(InputWarning) as caught:
+        table = average("run.toml", "vortex-south", overrides={"theta": 500, "end": "2001-01-12"})
+    assert "passive tracer. The isentropes' potential vorticity is not" in str(caught[0].message)
+    assert table.attrs["vortex"] == "a passive tracer"
+
+
 @pytest.mark.parametrize("grid", [HemisphereGrid(50), ThinnedGrid(3)])
 @pytest.mark.parametrize("band", ["-90,90", "10,10.1", "60S,90S", "-5,40"])
 def test_a_bands_weights_integrate_over_it(grid, band):
