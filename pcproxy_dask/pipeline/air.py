@@ -80,6 +80,8 @@ class Air:
     def _surfaces(self, fields: tuple[Quantity, ...], span: Span, name: str) -> Surfaces:
         if kept := self._kept(fields, span):
             return kept
+        if not self.reads_source:
+            raise NotInWinds(f"The isentropes' {name} is not in the store.")
         try:
             coverage = self._coverage(span)
         except InputError as error:
