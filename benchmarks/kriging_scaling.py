@@ -3,8 +3,7 @@
     python -m benchmarks.kriging_scaling [--size 24] [--daily 14] [--segments 2 4 8 16]
 
 The winds are a formula and the observations random, so no data is needed. Parameters are fitted on
-a bounded sample, so their cost levels off; the segments cost the same for every date. More than
-about 29 observations a day are solved by conjugate gradients.
+a bounded sample, so their cost levels off; the segments cost the same for every date.
 """
 
 import argparse
@@ -41,9 +40,10 @@ def cpu_seconds(air, record, observations, dates):
     fitted = time.process_time()
     for segment in method.segments(dates):
         problem = pose(method.needs(segment), [air], observations, record)
-        assert {each.status for each in method.reconstruct(problem, segment, prepared)} == {
-            Status.OK
-        }
+        assert {
+            each.status
+            for each in method.reconstruct(problem, segment, method.share(prepared, segment))
+        } == {Status.OK}
     return fitted - began, time.process_time() - fitted
 
 

@@ -22,7 +22,7 @@ class Parameter(NamedTuple):
 PARAMETERS = {
     "initial_profile": Parameter("initial variation in equivalent latitude", TRACER_UNIT, 1, 0.03),
     "initial_patches": Parameter("initial variation from place to place", TRACER_UNIT, 0.2),
-    "patchy_source": Parameter("a day's random gain from place to place", TRACER_UNIT, 0.03, 0.4),
+    "patchy_source": Parameter("a day's random gain from place to place", TRACER_UNIT, 0.03, 0.8),
     "zonal_source": Parameter("a day's lasting gain at each latitude", TRACER_UNIT, 0.015),
     "contour_source": Parameter(
         "a day's lasting gain at each equivalent latitude", TRACER_UNIT, 0.008
@@ -34,7 +34,7 @@ PARAMETERS = {
     "sharpening": Parameter("a step's sharpening against the grid's diffusion", "1", 0.05, 0.1),
     "stated_error_factor": Parameter("factor on the stated errors", "1", 1.0, 0.3),
     "unstated_error": Parameter("error of observations that state none", TRACER_UNIT, 0.15),
-    "unresolved_variation": Parameter("variation that the grid cannot hold", TRACER_UNIT, 0.03),
+    "unresolved_variation": Parameter("variation that the grid cannot hold", TRACER_UNIT, 0.05),
     "position_error": Parameter("misplacement of gradients by the grid", "degree", 0.35),
     "background_bias": Parameter("share by which all the background may be off", "1", 0.02, 1.3),
     "background_error": Parameter("share by which a latitude of it may be off", "1", 0.05, 0.5),

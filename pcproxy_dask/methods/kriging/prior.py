@@ -96,17 +96,25 @@ class Prior:
             # A vortex differs from year to year as nothing else does.
             vortex = ramp(np.abs(start), 35, 60) * self.coverage.lack(start, 15)
             at_start = at_start + 0.1 * vortex * np.abs(self.mean.gains[0]).max()
+        # With a background their effect fades, which it does not in the air.
+        share = 0.8 if self.mean is None else 2.5
         rest = [
-            replace(s, name=f"unseen {s.name}", size=s.size * sizes[s.name] * self._lack(s))
+            replace(s, name=f"unseen {s.name}", size=s.size * sizes[s.name] * self._lack(s) * share)
             for s in self._lasting_sources
         ]
+        if self.mean is not None:
+            # Departures fade in the model, but the air's waves are no nearer the background for it.
+            slope = np.sqrt(np.sum(self.geometry.shape(self.mean.fields).gradient ** 2, axis=1))
+            slope *= self.coverage.lack(self.geometry.lat)
+            waves, shift = _times(self.geometry.fine.heights, slope), RADIANS_A_DAY * self.step_days
+            rest.append(Source("unseen_waves", waves, 1.5 * shift, self._memory(_EDDY_DAYS)))
         return [
             *rest,
             Source("unseen_start", _steady(bands(start, 15).scaled(at_start)), 1.5, initial=True),
             Source(
                 "unseen_gain",
                 _steady(zones.scaled(later)),
-                0.06 * self.step_days,
+                0.03 * self.step_days,
                 self._memory(_UNSEEN_DAYS),
             ),
         ]
@@ -159,7 +167,7 @@ class Prior:
     def _unknown(self, latitude: np.ndarray) -> np.ndarray:
         """In spreads, how far tropics with no observations may differ, or a whole hemisphere."""
         tropical, far = (
-            np.clip(0.16 * abs(self.level), 0.4, 4),
+            np.clip(0.12 * abs(self.level), 0.3, 4),
             np.clip(0.6 * abs(self.level), 1, 20),
         )
         tropics = ramp(np.abs(latitude), 50, 10) * self.coverage.lack(latitude)

@@ -54,7 +54,7 @@ def test_real_winds_help_to_recover_real_potential_vorticity():
         print(f"{name} air: {found[name]:.2f} PVU, {np.average(within, weights=grid.areas):.0%}")
         assert estimate.values["tracer"].min() < -20
         assert 0.88 <= np.average(within, weights=grid.areas) <= 0.99
-    assert found["moving"] < 0.9 * found["still"]
+    assert found["moving"] < min(2.6, 0.95 * found["still"])
 
 
 @pytest.mark.slow
