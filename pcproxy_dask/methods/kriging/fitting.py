@@ -23,8 +23,7 @@ _MAX_ITERATIONS = 100  # an unfinished solve treats real and simulated observati
 _ROUGHNESS = 0.025  # of the weights that judge the biases
 _CHEAP = 1500  # observations, with which a pass costs little
 _SETTLED = 0.002  # gain in log likelihood for each further one, that is not worth a pass
-# Beyond any of these, the fit is also tried without the background.
-_DOUBTFUL = {"background_error": 0.12, "background_bias": 0.35, "background_departure": 1.5}
+_ALIKE = 0.3  # correlation with the observations, below which a background is put to the test
 _HARM = 1.05  # the most by which a background may multiply the misfits
 _PLAUSIBLE = 1 / 30, 300  # of a background over the observations, which may all be in a vortex
 
@@ -42,8 +41,9 @@ def fit(problem: Problem, span: Span, chances: Sequence[Chance]) -> dict[str, np
     running = np.cumsum(counts.sum(axis=1))
     marks = np.searchsorted(running, (np.arange(_WINDOWS) + 0.5) / _WINDOWS * running[-1])
     windows = {index: _shortened(problem.observations(parts[index])) for index in marks.tolist()}
-    study = _Study(problem, parts, windows, _has_background(problem, windows[marks[_WINDOWS // 2]]))
-    if study.doubts_background:
+    middle = windows[marks[_WINDOWS // 2]]
+    study = _Study(problem, parts, windows, with_background := _has_background(problem, middle))
+    if with_background and not _resembles_background(problem, middle):
         plain = _Study(problem, parts, windows, with_background=False)
         if study.misfit > _HARM * plain.misfit:
             study = plain
@@ -88,10 +88,6 @@ class _Study:
         self._guesses: dict[int, np.ndarray] = {}  # by step
         self.misfit = 0.0  # how far each observation is from what the others predict, summed
         self.evidence = {index: self._learn(parts[index], held) for index, held in windows.items()}
-
-    @property
-    def doubts_background(self) -> bool:
-        return any(_named(self._belief.sizes)[name] > most for name, most in _DOUBTFUL.items())
 
     def _learn(self, part: Span, observations: Observations) -> biases.Evidence:
         """Fit the parameters further, and return what the part tells of the biases."""
@@ -198,6 +194,14 @@ def _has_background(problem: Problem, observations: Observations) -> bool:
         f"observations about {observed:.3g}, so kriging leaves it out. Check its species and unit."
     )
     return False
+
+
+def _resembles_background(problem: Problem, observations: Observations) -> bool:
+    field = problem.isentrope.background(float(np.median(observations.day)))
+    given = problem.grid.stencil(observations.points).sample(np.asarray(field))
+    value = np.clip(observations.value, *np.quantile(observations.value, [0.02, 0.98]))
+    pairs = np.stack([given, value])[:, np.isfinite(given)]
+    return not pairs.size or np.ptp(pairs, axis=1).min() == 0 or np.corrcoef(pairs)[0, 1] > _ALIKE
 
 
 def _counts(problem: Problem, observations: Observations) -> np.ndarray:
