@@ -2,23 +2,18 @@
 
 import contextlib
 import errno
-import re
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 from pcproxy_dask.errors import InputError
 from pcproxy_dask.paths import setting_path
 from pcproxy_dask.sources.fetching.catalog import find_entry
-from pcproxy_dask.sources.fetching.redaction import redact
+from pcproxy_dask.sources.fetching.redaction import url_identity
 from pcproxy_dask.store.claim import claimed
 from pcproxy_dask.store.stamps import stamp
 from pcproxy_dask.store.winds import WindArray
 
 _READING = {"variables", "file_codes", "units", "placeholders", "mean_hours"}  # of a catalog entry
-_SIGNING = re.compile(
-    r"x-amz-|x-goog-|(sig|s[eprtv]|spr|sk\w+)=|[^=]*(key|token|secret|signature|expires|pass|auth)",
-    re.IGNORECASE,
-)
 
 
 @contextlib.contextmanager
@@ -48,16 +43,11 @@ def source_identity(sources: Sequence[str], base: Path) -> list[str]:
         entry = find_entry(source, base)
         address = entry.address if entry else source
         place = (
-            _url(address) if "://" in address else (base / setting_path(address, base)).resolve()
+            url_identity(address)
+            if "://" in address
+            else (base / setting_path(address, base)).resolve()
         )
         reading = entry.model_dump_json(include=_READING, exclude_defaults=True) if entry else ""
         return f"{place}{reading}"
 
     return sorted(set(map(identity, sources)))
-
-
-def _url(address: str) -> str:
-    """A query may choose the data, as `?member=2` does. Its credentials do not."""
-    query = address.partition("?")[2].split("&")
-    chosen = sorted(part for part in query if "=" in part and not _SIGNING.match(part))
-    return "&".join([redact(address), *chosen])

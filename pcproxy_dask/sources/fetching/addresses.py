@@ -23,7 +23,7 @@ from pcproxy_dask.sources.fetching.failures import check_hint, pointing_to_check
 from pcproxy_dask.sources.fetching.granules import matching, search_links
 from pcproxy_dask.sources.fetching.listing import Folders, has_wildcards
 from pcproxy_dask.sources.fetching.login import Login
-from pcproxy_dask.sources.fetching.redaction import redact
+from pcproxy_dask.sources.fetching.redaction import redact, url_identity
 from pcproxy_dask.sources.fetching.remote import Remote
 from pcproxy_dask.sources.fetching.retries import with_retries
 
@@ -59,9 +59,8 @@ class SourceFile:
     @property
     def fingerprint(self) -> str:
         """Changes with a local file's name, size or date, but not when its folder is moved."""
-        text = (
-            self.name if self.remote else f"{Path(self.address).name}|{self.size}|{self.modified}"
-        )
+        local = f"{Path(self.address).name}|{self.size}|{self.modified}"
+        text = url_identity(self.address) if self.remote else local
         return hashlib.sha256(text.encode(errors="replace")).hexdigest()[:16]
 
     @contextmanager

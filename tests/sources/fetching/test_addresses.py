@@ -4,7 +4,7 @@ import pytest
 from webob import Response
 
 from pcproxy_dask import InputError
-from pcproxy_dask.sources.fetching.addresses import expand
+from pcproxy_dask.sources.fetching.addresses import SourceFile, expand
 from pcproxy_dask.sources.fetching.redaction import redact
 from tests import servers
 
@@ -83,3 +83,11 @@ def test_secrets_are_kept_out_of_names():
     assert (
         redact(f"See '{address}', or s3://b/file?.nc") == f"See '{file.name}', or s3://b/file?.nc"
     )
+
+
+def test_a_query_that_chooses_the_data_is_part_of_a_fingerprint_and_a_signature_is_not():
+    def fingerprint(query):
+        return SourceFile(f"http://127.0.0.1/winds.nc{query}").fingerprint
+
+    assert fingerprint("?member=1") != fingerprint("?member=2")
+    assert fingerprint("?token=a") == fingerprint("?token=b") == fingerprint("")
