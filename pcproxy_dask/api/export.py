@@ -42,10 +42,10 @@ def export(
     levels, chosen = _pressure_levels(pressure), {"methods": method} if method else {}
     settings = load_settings(run_file, {**(overrides or {}), **chosen})
     plan = plan_for_reading(settings)
-    plan.require(*plan.outlines)
     names = list(plan.outlines)
     groups = [(None, names[0]), *((name, name) for name in names if len(names) > 1)]
     with run_output(output, run_file, settings) as draft, Runner() as runner:
+        plan.require(*names)
         for group, name in groups:
             result: xr.Dataset | Derived = (
                 Derived.of(plan, Air(settings, plan.outlines[name], runner), levels, column)

@@ -104,6 +104,7 @@ def test_a_run_on_spread_chains_gives_the_one_worker_fields(shared_job, team, me
     np.testing.assert_allclose(found[method]["tracer"], expected["tracer"], atol=0.01)
 
 
+@pytest.mark.slow
 def test_every_worker_of_a_team_has_dates_in_flight_at_once(tmp_path, team, monkeypatch):
     together, workers = threading.Barrier(3), set()
     load = stored_problem.StoredProblem.load

@@ -14,7 +14,7 @@ from pcproxy_dask.store.store import Store
 from tests.job import made_observations, made_winds
 from tests.nightly import QUICK_KRIGING, UPDATE, begun, deliver, deliver_late, final_part
 
-pytestmark = pytest.mark.filterwarnings("ignore::pcproxy_dask.InputWarning")
+pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore::pcproxy_dask.InputWarning")]
 
 BOTH = UPDATE | {"theta": [450, 500]}
 
@@ -95,7 +95,6 @@ def test_fields_flagged_final_stay_so_on_an_isentrope_that_the_update_left_out(j
     xr.testing.assert_equal(final_part(job.results()), before)
 
 
-@pytest.mark.slow
 def test_isentropes_that_columns_have_tied_are_revised_together(job):
     write_columns(job)
     job.run(BOTH)
@@ -141,7 +140,6 @@ def test_an_overwriting_that_is_cut_short_leaves_nothing_final(job, monkeypatch)
     assert not job.run(plain)
 
 
-@pytest.mark.slow
 def test_a_rolling_archive_of_winds_need_not_reach_all_the_dates_that_are_fitted(job):
     job.run(UPDATE | QUICK_KRIGING | {"start": "2001-01-03"})
     made_winds("2001-01-08", "2001-01-27").to_netcdf(job.folder / "winds.nc")
@@ -150,7 +148,6 @@ def test_a_rolling_archive_of_winds_need_not_reach_all_the_dates_that_are_fitted
     assert job.results("kriging").status.values.ravel().tolist() == [0] * 25
 
 
-@pytest.mark.slow
 def test_each_species_of_a_store_is_corrected_by_its_own_biases(job):
     table = made_observations(end="2001-01-21", thetas=[500], a_day=24)
     table["instrument"] = np.resize(["alpha", "beta"], len(table))
@@ -171,7 +168,6 @@ def test_each_species_of_a_store_is_corrected_by_its_own_biases(job):
         job.run(first | {"kriging.margin_days": 5})
 
 
-@pytest.mark.slow
 def test_the_spin_ups_of_past_nights_are_not_kept(job):
     counts = []
     for day in pd.date_range("2001-01-21", periods=4).strftime("%F"):

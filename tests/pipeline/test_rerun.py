@@ -165,6 +165,7 @@ def test_changed_winds_redo_only_their_maps_and_can_be_changed_back(job):
 
 
 @pytest.mark.parametrize("folder", ["results", "results/pc", "segments", "maps", "winds"])
+@pytest.mark.slow
 def test_a_deleted_folder_is_made_again_when_it_is_needed(job, folder):
     job.run()
     shutil.rmtree(job.store / folder)
@@ -181,6 +182,7 @@ def test_a_lost_map_is_reported_and_never_read_as_data(job):
 
 
 @pytest.mark.parametrize("first", ["pc", "pc,pc-ridge"])
+@pytest.mark.slow
 def test_a_method_left_out_when_the_inputs_change_is_marked_until_it_is_run(job, first):
     ridge = {"pc-ridge": {"components": 4, "integration_days": 7}, "end": "2001-01-13"}
     job.run(ridge | {"methods": first})

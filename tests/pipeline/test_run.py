@@ -170,6 +170,7 @@ def test_one_worker_and_two_agree_and_a_scheduler_can_be_named(tmp_path):
 
 @pytest.mark.filterwarnings("ignore:.*window is clipped")
 @pytest.mark.parametrize("method", ["kriging", "inversion"])
+@pytest.mark.slow
 def test_an_unobserved_hemisphere_is_warned_of(job, method):
     made_observations().query("lat > 30").to_csv(job.folder / "observations.csv", index=False)
     with pytest.warns(InputWarning, match=f"{method} has no observation in the south"):

@@ -74,6 +74,7 @@ def test_a_second_species_reads_no_winds_and_builds_no_map(job, read_only, monke
         ({"winds.steady": True}, {"winds.steady": True, "start": "2001-01-18"}),
     ],
 )
+@pytest.mark.slow
 def test_other_winds_grids_and_dates_get_their_own_maps(job, first, other):
     winds = made_winds()
     winds["v"] = winds.v.copy(data=-winds.v.values)

@@ -122,6 +122,7 @@ def test_inputs_too_late_are_counted_and_named_and_overwrite_uses_them(record):
         (UPDATE | {"observations.above": 2.5}, "observations.above was unset"),
     ],
 )
+@pytest.mark.slow
 def test_final_fields_are_not_mixed_with_those_of_other_settings(record, overrides, words):
     before = record.results()
     with pytest.raises(InputError, match=f"{words}.*--overwrite"):

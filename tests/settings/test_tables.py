@@ -116,7 +116,7 @@ def test_a_step_that_does_not_divide_a_day_sets_the_dates(load):
 
 def test_the_template_is_a_valid_run_file_and_is_never_replaced(tmp_path):
     path = write_run_file(tmp_path / "new" / "run.toml")
-    assert load_settings(path).tables.methods == ("pc", "kriging")
+    assert load_settings(path).tables.methods == ("kriging", "pc")
     path.write_text("mine")
     with pytest.raises(InputError, match="already there"):
         write_run_file(path)

@@ -69,6 +69,7 @@ def test_each_fault_of_an_address_is_told_as_text_and_the_map_is_drawn(finished)
     assert "pc, 450 K, 2001-01-12" in page_text(explorer)
 
 
+@pytest.mark.slow
 def test_a_growing_record_gains_its_dates_and_says_which_are_provisional(tmp_path, client):
     job = begun(tmp_path)
     job.run(UPDATE)

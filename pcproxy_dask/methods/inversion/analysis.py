@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from pcproxy_dask.errors import warn
+from pcproxy_dask.methods.hemisphere import warn_if_one_sided
 from pcproxy_dask.methods.interface import (
     Arrays,
     Estimate,
@@ -54,6 +55,7 @@ def reconstruct(
         yield from (Estimate(day, theta, Status.TOO_FEW_OBSERVATIONS, 0) for day in dates)
         return
 
+    warn_if_one_sided(observations, method.name)
     window = Window.over(span, problem.isentrope.winds(span), method.refinement)
     samples = Samples.of(with_errors(observations, prepared["error"][0]), window)
     penalty = Penalty(window, samples, Weights(*prepared["weights"]))

@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 import xarray as xr
 
+from pcproxy_dask.clusters.runner import Runner
 from pcproxy_dask.diagnostics.parcels import trajectories as module
 from pcproxy_dask.diagnostics.parcels.trajectories import trajectories
 from pcproxy_dask.errors import InputError, InputWarning
@@ -123,8 +124,10 @@ def test_an_isentrope_is_followed_there_and_back():
 def test_a_large_ensemble_is_split_into_tasks_that_give_the_same_result(file, client, monkeypatch):
     arguments = {"hours": 6, "box": (-80, 0, 80, 350), "box_size": 32, **START}
     whole = trajectories(file, **arguments)
-    submitted, submit = [], client.submit
-    monkeypatch.setattr(client, "submit", lambda *a, **k: submitted.append(a) or submit(*a, **k))
+    submitted, run = [], Runner.run
+    monkeypatch.setattr(
+        Runner, "run", lambda *a, **k: submitted.extend(done := run(*a, **k)) or done
+    )
     monkeypatch.setattr(module, "_WORTH_A_CLUSTER", {True: 0})
     monkeypatch.setattr(module, "_PARCELS_A_TASK", 256)
     xr.testing.assert_allclose(trajectories(file, **arguments), whole, atol=1e-4)
