@@ -132,7 +132,7 @@ class _Search:
         ):
             _apply(product.chain[first:stop].forward, panels, panels)
         self._product = product
-        if not self._rebuild(self._kept):
+        if not self._rebuild(int(self._kept)):
             return None
         self._grow(self._guess)
         return self._converge(next_start)

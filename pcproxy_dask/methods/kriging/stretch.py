@@ -129,7 +129,9 @@ class Stretch:
         """Start from fields (time, node) that have been fitted to these observations before."""
         self.guess = guess
         variance = sum(self._linearised(sizes)[1].values()) + _LEAST_VARIANCE
-        self.penalty = self._screen.penalty(self.value - self.at_observations(guess), 2 * variance)
+        self.penalty = self._screen.penalty(
+            self.value - self.at_observations(guess), np.asarray(2 * variance)
+        )
 
     def solve(self, sizes: Sizes, tolerance: float, max_iterations: int) -> Pass:
         """Solve about the present guess. That renews the guess and the wild ones' penalties."""

@@ -46,7 +46,7 @@ class Explorer:
         self._kind: tuple[bool, str] | None = None
         self._is_showing = False
         self._heading, self._caption, self._bars = text(), text(), text()
-        self._message = text(color="#b3261e", **{"max-width": "none"})
+        self._message = text("", 14, color="#b3261e", **{"max-width": "none"})
         self._point_chart, self._vortex_chart = PointChart(), VortexChart()
         self._map = MapView(PROJECTIONS["north"], self.choose_point)
         self._map_pane = pn.pane.Bokeh(self._map.figure)
@@ -124,8 +124,8 @@ class Explorer:
         """Returns the method's own field, from which another may have been taken."""
         controls, times = self.controls, self._run.times
         with self._reporting():
-            if controls.typed_date.value.strip():
-                controls.date.value = typed.date_number(controls.typed_date.value, times)
+            if (entered := controls.typed_date.value) and entered.strip():
+                controls.date.value = typed.date_number(entered, times)
         controls.date.value = min(controls.date.value, len(times) - 1)
         time = times[controls.date.value]
         scene = self._run.scene(controls.method.value, controls.theta.value, time)
@@ -144,8 +144,8 @@ class Explorer:
         controls, run = self.controls, self._run
         date = controls.date.value
         with self._reporting():
-            if controls.minus_date.value.strip():
-                date = typed.date_number(controls.minus_date.value, run.times)
+            if (entered := controls.minus_date.value) and entered.strip():
+                date = typed.date_number(entered, run.times)
             elif not controls.minus_method.value:
                 return scene
             method = controls.minus_method.value or controls.method.value
@@ -161,7 +161,7 @@ class Explorer:
         self._kind = kind
         with self._reporting():
             low, high = typed.limits(
-                controls.low.value, controls.high.value, (scale.low, scale.high)
+                controls.low.value or "", controls.high.value or "", (scale.low, scale.high)
             )
             return replace(scale, low=low, high=high)
         return scale
@@ -187,8 +187,8 @@ class Explorer:
     def _show_point(self, scene: Scene) -> None:
         controls, marked = self.controls, None
         with self._reporting():
-            if controls.point.value.strip():
-                point = typed.point(controls.point.value)
+            if (entered := controls.point.value) and entered.strip():
+                point = typed.point(entered)
                 marked = self._point_chart.show(self._run, scene, controls.date.value, point)
         if marked is None:
             self._point_chart.hide()

@@ -72,8 +72,8 @@ class MapView:
         )
         is_tracer = variable == "tracer"
         self._field.data.update(tracer=[tracer], standard_error=[error])
-        for name, image in self._images.items():
-            image.visible = name == variable
+        for shown, image in self._images.items():
+            image.visible = shown == variable
         palette = [to_hex(colour) for colour in colormaps[scale.colours](range(256))]
         self._colours.update(palette=palette, low=scale.low, high=scale.high)
         name = "difference" if isinstance(scene, Difference) else None

@@ -5,7 +5,7 @@ import html
 import numpy as np
 import pandas as pd
 import panel as pn
-from bokeh.models import Div
+from bokeh.models.widgets.markups import Div
 
 from pcproxy_dask.diagnostics.means.edge import Vortex
 from pcproxy_dask.pipeline.air import Air
