@@ -24,6 +24,7 @@ _ROUGHNESS = 0.025  # of the weights that judge the biases
 _CHEAP = 1500  # observations, with which a pass costs little
 _SETTLED = 0.002  # gain in log likelihood for each further one, that is not worth a pass
 _ALIKE = 0.3  # correlation with the observations, below which a background is put to the test
+_LEVEL = 0.08  # share of the observations' mean within which a background's counts as right
 _HARM = 1.05  # the most by which a background may multiply the misfits
 _PLAUSIBLE = 1 / 30, 300  # of a background over the observations, which may all be in a vortex
 
@@ -81,9 +82,13 @@ class _Study:
         self._problem, self._with_background = problem, with_background
         spreads = [centre_and_spread(observations.value)[1] for observations in windows.values()]
         self._spread = math.sqrt(np.mean(np.square(spreads)))
-        self._belief = Belief.at_first(
-            *np.array([(p.expected, p.doubt) for p in PARAMETERS.values()]).T
-        )
+        beliefs = {name: (each.expected, each.doubt) for name, each in PARAMETERS.items()}
+        if with_background:
+            # Winds that do not conserve the tracer would pass for a bias of the whole background.
+            given, value = np.hstack([_beside_background(problem, w) for w in windows.values()])
+            if abs(given.sum() - value.sum()) <= _LEVEL * np.abs(value).sum():
+                beliefs["background_bias"] = 0.02, 0.01
+        self._belief = Belief.at_first(*np.array(list(beliefs.values())).T)
         self._tame: list[np.ndarray] = []
         self._guesses: dict[int, np.ndarray] = {}  # by step
         self.misfit = 0.0  # how far each observation is from what the others predict, summed
@@ -196,11 +201,16 @@ def _has_background(problem: Problem, observations: Observations) -> bool:
     return False
 
 
-def _resembles_background(problem: Problem, observations: Observations) -> bool:
+def _beside_background(problem: Problem, observations: Observations) -> np.ndarray:
+    """The background and the value (2, observation), where there is a background."""
     field = problem.isentrope.background(float(np.median(observations.day)))
     given = problem.grid.stencil(observations.points).sample(np.asarray(field))
     value = np.clip(observations.value, *np.quantile(observations.value, [0.02, 0.98]))
-    pairs = np.stack([given, value])[:, np.isfinite(given)]
+    return np.stack([given, value])[:, np.isfinite(given)]
+
+
+def _resembles_background(problem: Problem, observations: Observations) -> bool:
+    pairs = _beside_background(problem, observations)
     return not pairs.size or np.ptp(pairs, axis=1).min() == 0 or np.corrcoef(pairs)[0, 1] > _ALIKE
 
 

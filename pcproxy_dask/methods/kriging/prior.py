@@ -107,6 +107,9 @@ class Prior:
             slope = np.sqrt(np.sum(self.geometry.shape(self.mean.fields).gradient ** 2, axis=1))
             slope *= self.coverage.lack(self.geometry.lat)
             waves, shift = _times(self.geometry.fine.heights, slope), RADIANS_A_DAY * self.step_days
+            zones = bands(self.geometry.lat, 20)
+            off = sizes["background_error"] * self.coverage.lack(band_centres(zones))
+            rest.append(Source("unseen_share", _times(zones, self.mean.gains), off, memory=1.0))
             rest.append(Source("unseen_waves", waves, 1.5 * shift, self._memory(_EDDY_DAYS)))
         return [
             *rest,
@@ -154,13 +157,15 @@ class Prior:
     def _background_sources(self, mean: PriorMean) -> list[Source]:
         """A share of each gain, for ever, is that share of the prior mean."""
         start = self.proxy[0]
-        shares = side_by_side(self.geometry.everywhere, bands(self.geometry.lat, 20))
+        zones = bands(self.geometry.lat, 20)
+        shares = side_by_side(self.geometry.everywhere, zones)
+        observed = np.append(0, 1 - self.coverage.lack(band_centres(zones)))
         gains, first = _times(shares, mean.gains), np.arange(shares.column_count) == 0
         departure = side_by_side(bands(start, 10).scaled(0.6), *_vortex_edges(start))
         departure = departure.scaled(1 - self.coverage.lack(start))
         return [
             Source("background_bias", gains, 1.0 * first, memory=1.0),
-            Source("background_error", gains, 1.0 * ~first, memory=1.0),
+            Source("background_error", gains, observed, memory=1.0),
             Source("background_departure", _steady(departure), initial=True),
         ]
 
