@@ -68,3 +68,28 @@ def test_its_maps_serve_a_new_method_setting(released):
     assert "maps" not in done
     tracer = released.results("pc").tracer
     xr.testing.assert_allclose(tracer, expected(released, "pc").tracer, atol=0.02)
+
+
+@pytest.mark.filterwarnings("ignore::pcproxy_dask.InputWarning")
+def test_a_daily_record_opens_is_laid_out_again_and_goes_on(tmp_path):
+    shutil.unpack_archive(Path(__file__).with_name("format-1-updated.zip"), tmp_path)
+    job = Job(tmp_path)
+
+    def assert_as_it_was(dates):
+        for method in ("pc", "kriging"):
+            was = expected(job, method).isel(time=dates)
+            now = (
+                job.results(method)[list(was)]
+                .isel(time=dates)
+                .drop_vars("instrument", errors="ignore")
+            )
+            xr.testing.assert_allclose(now, was.drop_vars("instrument", errors="ignore"), rtol=1e-6)
+
+    assert_as_it_was(slice(None))
+    assert job.results("kriging").instrument.values.tolist() == ["first", "second"]
+    shutil.rmtree(job.store / "results")
+    job.run(workers=1)
+    assert job.results().final.values.ravel().tolist() == [1, 1, 1, 0, 0]
+    assert_as_it_was(slice(2))
+    means = pcproxy_dask.average(job.run_file, region="globe")
+    assert (means.standard_error > 0).all()

@@ -7,7 +7,7 @@ from typing import ClassVar
 import numpy as np
 from pydantic import Field
 
-from pcproxy_dask.errors import warn
+from pcproxy_dask.methods.hemisphere import warn_if_one_sided
 from pcproxy_dask.methods.interface import (
     ERROR_DRAWS,
     INSTRUMENT,
@@ -102,7 +102,7 @@ class Kriging(Method):
             return
 
         if not prepared["with_background"]:
-            _warn_if_one_sided(observations.points[:, 2] >= 0)
+            warn_if_one_sided(observations, self.name, "A [background] would help.")
         span = window.rounded_out(problem.step_days)
         segment = Segment(problem, span, observations, prepared, self.max_iterations)
         count = _KEPT_DRAWS if len(observations) > _MANY else _DRAWS
@@ -172,15 +172,6 @@ class Kriging(Method):
 
     def _days_into_segment(self, day: float) -> float:
         return day - np.floor(day / self.segment_days + 1e-9).item() * self.segment_days
-
-
-def _warn_if_one_sided(northern: np.ndarray) -> None:
-    if northern.all() or not northern.any():
-        side = "south" if northern[0] else "north"
-        warn(
-            f"For some dates kriging has no observation in the {side}. Its field there is a guess, "
-            "as its standard error shows. A [background] would help."
-        )
 
 
 def _fitted_values(prepared: Arrays, day: float) -> dict[str, np.ndarray | float]:
