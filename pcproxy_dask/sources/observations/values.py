@@ -35,8 +35,9 @@ _DECLARED_FILL = re.compile(  # not "missing values: 3", which is a count
 )
 _QUALIFIES = re.compile(
     r"(?:o3|ozone|qc|qa|quality|data)?(?:flag|qc|qa|valid|quality|status)(?:o3|ozone)?"
-    r"|(?P<scale>scalefactor|multiplier)"
+    r"|stat(istic)?|(?P<scale>scalefactor|multiplier)"
 )
+_MOVES_TIME = re.compile(r"elapsed(time|seconds)?|timesincelaunch|(end|stop)time|time(end|stop)")
 _TITLE_QUALIFIES = re.compile(
     r"(?i)\b(?:scale[ _]factor|multiply by|divide by)[ :=]{1,5}(?!1(?:\.0*)?(?![\d.e]))\d[\d.e-]*"
     r"|\btimes? (?:is |are |in |given ){1,3}(?:local|(?:UTC|GMT) ?[-+] ?0?[1-9])[^\n,;]{0,30}"
@@ -132,6 +133,11 @@ def _warn_of_unused(table: Table) -> None:
             "are taken as they stand, and times with no offset as UTC."
         )
     for heading in table.headings:
+        if _MOVES_TIME.fullmatch(heading.key) or (heading.key, heading.unit[:1]) == ("offset", "h"):
+            warn(
+                f"{table.name}: column '{heading.label}' is not used. If it moves the rows' times, "
+                "give each row its own time in UTC."
+            )
         if not (found := _QUALIFIES.fullmatch(heading.key)):
             continue
         kinds = set(table.cells[:, heading.index].tolist())

@@ -119,8 +119,8 @@ class VortexChart:
 
 def text(markup: str = "", size: int = 14, **styles: str) -> Div:
     """Not Panel's HTML pane, which in a notebook asks the web for its styles at each change."""
-    styles = {"font-size": f"{size}px", "max-width": "620px", **styles}
-    return Div(text=markup, disable_math=True, styles=styles, margin=(5, 10))
+    css: dict[str, str | None] = {"font-size": f"{size}px", "max-width": "620px", **styles}
+    return Div(text=markup, disable_math=True, styles=css, margin=(5, 10))
 
 
 def _about(date: int, count: int, most: int) -> range:

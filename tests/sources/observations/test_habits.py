@@ -77,7 +77,11 @@ def test_other_spellings_in_a_row_of_units(path, spelled, unit):
 
 @pytest.mark.parametrize(
     ("title", "column"),
-    [("# All times are local (UTC+9)", "n"), ("# scale factor: 0.1", "n"), ("", "quality")],
+    [
+        ("# All times are local (UTC+9)", "n"),
+        ("# scale factor: 0.1", "n"),
+        *(("", name) for name in ("quality", "statistic", "elapsed (s)", "end_time", "offset (h)")),
+    ],
 )
 def test_what_qualifies_the_values_is_not_passed_over_in_silence(path, title, column):
     with pytest.warns(InputWarning, match="is not used"):
