@@ -42,7 +42,7 @@ class ShardWriter:
         if not layout.is_updated:
             write("status", Status.NOT_COMPUTED)
         entry: dict[str, Any] = {"segments": digest, "theta": theta}
-        for name in reversed(layout.variables):
+        for name in layout.variables:
             write(name, values := self._stacked(name, estimates))
             if name == "tracer":
                 lows = zip(

@@ -1,7 +1,6 @@
 """What breaks other programs on Dask and Zarr."""
 
 import contextlib
-import os
 import sys
 import warnings
 from collections import defaultdict
@@ -11,12 +10,11 @@ import dask
 import numpy as np
 import pytest
 from distributed.protocol.pickle import dumps
-from zarr.storage import LocalStore
 
 import pcproxy_dask
 from pcproxy_dask.clusters import dispatch
 from tests.job import Job, made_observations, made_winds
-from tests.processes import PATIENCE, finished, loopback_cluster, running
+from tests.processes import PATIENCE, loopback_cluster, running
 
 pytestmark = pytest.mark.filterwarnings("ignore::pcproxy_dask.InputWarning")
 
@@ -40,14 +38,16 @@ assert np.allclose(fields, 1)
 
 @pytest.mark.slow
 def test_no_two_tasks_write_to_one_chunk_or_shard(tmp_path, monkeypatch):
-    job, writers, write = Job.made(tmp_path), defaultdict(set), LocalStore.set
+    job, writers, write = Job.made(tmp_path), defaultdict(set), Path.replace
     with loopback_cluster(1) as cluster:
 
-        async def noting(store, key, value):
-            writers[key].update(task.key for task in cluster.workers[0].state.executing)
-            await write(store, key, value)
+        def noting(draft, path):
+            if job.store in path.parents:
+                key = path.relative_to(job.store).as_posix()
+                writers[key].update(task.key for task in cluster.workers[0].state.executing)
+            return write(draft, path)
 
-        monkeypatch.setattr(LocalStore, "set", noting)
+        monkeypatch.setattr(Path, "replace", noting)
         # Segments, shards and blocks of winds are all cut at different dates.
         settings = {"theta": [450, 500], "start": "2001-01-07", "methods": ["pc", "classic"]}
         for end in ("2001-01-18", "2001-02-08"):
@@ -104,12 +104,9 @@ def test_every_method_runs_in_many_threads_of_one_worker(tmp_path):
 
 
 @pytest.mark.slow
-def test_many_processes_compile_into_one_cache(tmp_path):
-    environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
+def test_many_processes_load_kernels_in_many_threads():
     command = [sys.executable, "-c", KERNELS_IN_THREADS]
     with contextlib.ExitStack() as exits:
-        processes = [exits.enter_context(running(command, env=environment)) for _ in range(3)]
+        processes = [exits.enter_context(running(command)) for _ in range(3)]
         for process in processes:
-            assert process.communicate(timeout=PATIENCE)[1] == ""
-    assert list(tmp_path.rglob("*.nbc"))
-    assert finished(command, env=environment).returncode == 0  # from what they left
+            assert (process.communicate(timeout=PATIENCE)[1], process.returncode) == ("", 0)

@@ -154,7 +154,7 @@ def test_a_run_from_outside_gives_the_local_fields_and_removes_its_cluster(kuber
 
 
 SCHEDULER_IMAGE = ("image: *image", "image: typo")
-NO_PODS = "{apiVersion: v1, kind: ResourceQuota, metadata: {name: few}, spec: {hard: {pods: 0}}}"
+NO_PODS = "apiVersion: v1\nkind: ResourceQuota\nmetadata: {name: few}\nspec: {hard: {pods: 0}}"
 
 
 @pytest.mark.parametrize(

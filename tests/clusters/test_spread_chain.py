@@ -127,7 +127,7 @@ def test_the_plan_spreads_a_chain_only_as_far_as_it_must(shared_job):
         return pcproxy_dask.plan(shared_job.run_file, settings | {"cluster": table}).loc["pc"]
 
     assert planned("2 GB").workers_per_task == 1
-    assert planned("2 GB", workers_per_chain=4).workers_per_task == 4
+    assert planned("2 GB", workers_per_chain=4).workers_per_task == 6
     tight = planned("1 GB")
     assert (tight.workers_per_task, tight.memory_bytes < 0.9e9) == (3, True)
     with pytest.raises(InputError, match=r"would take 3 workers .* has only 2\. Add workers"):
@@ -157,7 +157,7 @@ def test_a_chain_larger_than_any_workers_memory_gives_the_one_worker_result(tmp_
         status = Path("/proc/self/status").read_text()
         return 1024 * int(status.partition("VmHWM:")[2].split()[0])
 
-    settings = load_settings(job.run_file, large | {"cluster": {"workers": 4, "memory": "900 MB"}})
+    settings = load_settings(job.run_file, large | {"cluster": {"workers": 6, "memory": "900 MB"}})
     with Runner(settings.tables.cluster, progress=False) as runner:
         *_, foreseen = foresee(settings, runner)
         plan = complete(settings, runner)

@@ -45,7 +45,8 @@ def test_the_notebook_is_stored_without_outputs():
 
 
 @pytest.mark.slow
-def test_the_notebook_runs_and_the_demo_then_finds_its_work_done(tmp_path, client):
+def test_the_notebook_runs_and_the_demo_then_finds_its_work_done(tmp_path, client, monkeypatch):
+    monkeypatch.delenv("MPLBACKEND")  # so that the kernel draws inline, as it does for a user
     notebook = nbformat.read(NOTEBOOK, as_version=4)
     NotebookClient(notebook, timeout=900, resources={"metadata": {"path": tmp_path}}).execute()
     shown = [
