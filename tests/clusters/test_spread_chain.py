@@ -127,7 +127,7 @@ def test_the_plan_spreads_a_chain_only_as_far_as_it_must(shared_job):
         return pcproxy_dask.plan(shared_job.run_file, settings | {"cluster": table}).loc["pc"]
 
     assert planned("2 GB").workers_per_task == 1
-    assert planned("2 GB", workers_per_chain=4).workers_per_task == 6
+    assert planned("2 GB", workers_per_chain=4).workers_per_task == 4
     tight = planned("1 GB")
     assert (tight.workers_per_task, tight.memory_bytes < 0.9e9) == (3, True)
     with pytest.raises(InputError, match=r"would take 3 workers .* has only 2\. Add workers"):
@@ -164,7 +164,7 @@ def test_a_chain_larger_than_any_workers_memory_gives_the_one_worker_result(tmp_
         peaks = runner.client.run(peak_bytes).values()
     chain_bytes = map_bytes(plan.settings.grid) * 36 * 32  # of a single date
     assert chain_bytes > limit > max(peaks)
-    assert foreseen.workers_per_task == 4
+    assert foreseen.workers_per_task == 6
     spread = job.results()
 
     (job.store / "segments" / "pc" / "ledger.json").unlink()
