@@ -152,6 +152,7 @@ def test_a_chain_larger_than_any_workers_memory_gives_the_one_worker_result(tmp_
     large = {"start": "2001-02-07", "end": "2001-02-09", "grid.size": 250, "output.resolution": 2}
     large |= {"transport": {"eulerian_hours": 0.75, "lagrangian_hours": 0.75}}
     large |= {"pc": {"integration_days": 36, "window_days": 0.5, "components": 2}}
+    large["pc"]["tolerance"] = 3e-4  # the team starts each date cold, and one worker does not
 
     def peak_bytes():
         status = Path("/proc/self/status").read_text()
