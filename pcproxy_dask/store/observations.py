@@ -296,6 +296,8 @@ class ObservationIndex:
 
 def _common_unit(entries: Mapping[str, Entry]) -> tuple[str, dict[str, float]]:
     """The unit of all the batches, by the readers' rule, and each one's factor into it."""
+    if len(units := {entry["units"] for entry in entries.values()}) == 1 and all(units):
+        return units.pop(), dict.fromkeys(entries, 1.0)  # as `combine` finds, but slowly
 
     def stand_in(entry: Entry) -> Reading:
         """One typical row, whose error of 1 comes back as the factor."""

@@ -1,12 +1,13 @@
 """From what a user names (paths, globs, folders, URLs, catalog names) to a list of files."""
 
 import difflib
+import functools
 import glob
 import hashlib
 import os
 import re
 import tempfile
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -198,7 +199,8 @@ def _expand_path(source: str, base: Path) -> list[SourceFile]:
     path = setting_path(text, base)
     try:
         matches = _match_paths(path, base)
-        files = [_local_file(file) for match in matches for file in _walk(match)]
+        resolve = functools.cache(Path.resolve)  # thousands of daily files share a folder
+        files = [_local_file(file, resolve) for match in matches for file in _walk(match)]
     except (OSError, RuntimeError, ValueError) as error:
         raise InputError(f"{source} cannot be read: {error}. Check the path.") from None
     if not any(files):
@@ -226,7 +228,7 @@ def _walk(path: Path, parents: frozenset[Path] = frozenset()) -> Iterator[Path]:
                 yield from _walk(child, parents | {path.resolve()})
 
 
-def _local_file(path: Path) -> SourceFile | None:
+def _local_file(path: Path, resolve: Callable[[Path], Path] = Path.resolve) -> SourceFile | None:
     try:
         stats = [path.stat()]
     except FileNotFoundError:
@@ -239,4 +241,4 @@ def _local_file(path: Path) -> SourceFile | None:
         )
     size = sum(stat.st_size for stat in stats)
     modified = max((stat.st_mtime_ns for stat in stats), default=0)
-    return SourceFile(str(path.parent.resolve() / path.name), size, modified)
+    return SourceFile(str(resolve(path.parent) / path.name), size, modified)
