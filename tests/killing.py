@@ -15,6 +15,8 @@ class Writes:
         sys.addaudithook(self)
 
     def __call__(self, event, arguments):
+        if event == "os.rename" and "/claims/" in str(arguments[0]):
+            return  # how often a claim is renewed depends on the machine
         if event in ("os.rename", "os.remove", "shutil.rmtree") and self.folder in str(
             arguments[0]
         ):

@@ -90,7 +90,7 @@ def test_other_winds_grids_and_dates_get_their_own_maps(job, first, other):
 def test_two_runs_started_together_one_of_them_killed_leave_it_whole(job):
     def run(overrides):
         flags = [part for key, value in overrides.items() for part in ("--set", f"{key}={value}")]
-        return running([*PCPROXY, "run", job.run_file, *flags])
+        return running([*PCPROXY, "run", job.run_file, "--workers=1", *flags])
 
     def builder():
         """The process that holds a claim while there are some maps."""
@@ -103,12 +103,14 @@ def test_two_runs_started_together_one_of_them_killed_leave_it_whole(job):
         assert one.poll() is None or other.poll() is None
         return None
 
-    later = N2O | {"start": "2001-01-15", "end": "2001-02-08"}
-    with run(SHARED | {"end": "2001-02-04"}) as one, run(SHARED | later) as other:
+    slowly = {"grid.size": 80, "transport.lagrangian_hours": 0.2}  # to be caught building maps
+    first = slowly | {"end": "2001-02-04"}
+    later = slowly | N2O | {"start": "2001-01-15", "end": "2001-02-08"}
+    with run(SHARED | first) as one, run(SHARED | later) as other:
         (killed := until(builder)).kill()
         codes = [process.wait(PATIENCE) for process in (one, other)]
     assert (killed.returncode, sorted(codes)) == (-signal.SIGKILL, [-signal.SIGKILL, 0])
-    for overrides in ({"end": "2001-02-04"}, later):
+    for overrides in (first, later):
         job.run(SHARED | overrides)
         assert_as_if_alone(job, overrides)
 
