@@ -127,6 +127,11 @@ def command(*arguments):
     return ending.value.code, out.getvalue(), err.getvalue()
 
 
+def flags(overrides):
+    """The same settings as the command line takes them."""
+    return [part for key, value in overrides.items() for part in ("--set", f"{key}={value}")]
+
+
 def contents(folder):
     """Every file under a folder, with its bytes."""
     return {path: path.read_bytes() for path in Path(folder).rglob("*") if path.is_file()}

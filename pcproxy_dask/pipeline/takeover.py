@@ -23,8 +23,8 @@ def take_over(found: Survey, inputs: Inputs, changed: Changes) -> Plan:
     """Discard what has changed, and record what the results are now made from."""
     plan, store = found.plan, found.plan.settings.store
     in_use = set()
+    seen = [change for each in changed.values() for change in each]
     for other in _bystanders(plan):
-        seen = [change for each in changed.values() for change in each]
         _mark_outdated(other, inputs, seen, has_all_rows=found.observations.has_all_rows)
         kept = {"batches": current_batches(store), **other.last_inputs}  # it keeps its observations
         store.update_json(other.shelf.inputs_key, kept)

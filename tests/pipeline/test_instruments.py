@@ -6,7 +6,7 @@ import xarray as xr
 
 import pcproxy_dask
 from pcproxy_dask import InputError
-from tests.job import Job, command, made_observations, made_tracer
+from tests.job import Job, command, flags, made_observations, made_tracer
 from tests.nightly import QUICK_KRIGING
 
 GAIN = 1.1
@@ -35,10 +35,6 @@ def unbiased(tmp_path_factory):
     job = two_instruments(tmp_path_factory.mktemp("unbiased"), 1)
     job.run(TWO)
     return job.results().tracer
-
-
-def flags(overrides):
-    return [part for key, value in overrides.items() for part in ("--set", f"{key}={value}")]
 
 
 def test_a_known_correction_undoes_a_bias(job, unbiased):

@@ -13,13 +13,9 @@ import pcproxy_dask
 from pcproxy_dask import InputError, InputWarning
 from pcproxy_dask.methods.pc import PrincipalComponents
 from pcproxy_dask.pipeline import coverage, observation_ingest
-from tests.job import command, contents, made_observations, made_winds
+from tests.job import command, contents, flags, made_observations, made_winds
 
 N2O = {"observations.species": "N2O"}
-
-
-def flags(overrides):
-    return [part for key, value in overrides.items() for part in ("--set", f"{key}={value}")]
 
 
 def add_nitrous_oxide(job):

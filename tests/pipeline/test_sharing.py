@@ -11,7 +11,7 @@ from pcproxy_dask.pipeline.sharing import source_identity
 from pcproxy_dask.sources.winds.archive import WindArchive
 from pcproxy_dask.store import disk
 from pcproxy_dask.store.store import Store
-from tests.job import Job, contents, made_observations, made_winds
+from tests.job import Job, contents, flags, made_observations, made_winds
 from tests.processes import PATIENCE, PCPROXY, running, until
 
 SHARED = {"transport_store": "air.zarr"}
@@ -89,8 +89,7 @@ def test_other_winds_grids_and_dates_get_their_own_maps(job, first, other):
 @pytest.mark.slow
 def test_two_runs_started_together_one_of_them_killed_leave_it_whole(job):
     def run(overrides):
-        flags = [part for key, value in overrides.items() for part in ("--set", f"{key}={value}")]
-        return running([*PCPROXY, "run", job.run_file, "--workers=1", *flags])
+        return running([*PCPROXY, "run", job.run_file, "--workers=1", *flags(overrides)])
 
     def builder():
         """The process that holds a claim while there are some maps."""
